@@ -12,16 +12,16 @@ import mpy_cross
 from cellward import __version__, manifest
 from cellward.ports.pio_guard import DELAY_BITS
 from cellward_tools.boards import Board
-from cellward_tools.deploy.install import GENERATED, PACKAGE_FOLDER
+from cellward_tools.deploy.install import PACKAGE_FOLDER
 from cellward_tools.deploy.rename import rename
 from cellward_tools.deploy.shrink import FIRMWARE_ROOT, shrink
+from cellward_tools.deploy.start_files import start_files
 from cellward_tools.device.identity import link_tables
 from cellward_tools.errors import InputError
 from cellward_tools.protectors import Setup
 from cellward_tools.protectors.narrator import ALARMS
 from cellward_tools.tables import firmware_tables
 
-PROGRAM_FILES = {"micropython": "main.py", "circuitpython": "code.py", "blinka": "main.py"}
 # RP2350's Arm cores run the RP2040's code too.
 _ARCHITECTURES = {"rp2040": "armv6m", "rp2350": "armv6m", "esp32": "xtensawin"}
 _PORT_MODULES = {
@@ -41,33 +41,6 @@ NATIVE = {
     "taps": ("Taps._find_open_tap",),
     "terminals": ("Terminals.read_vm",),
 }
-
-_PROGRAM = f"""{GENERATED} To add code of your own, deploy with --main.
-from cellward.start import run
-
-run()
-"""
-# A microcontroller starts in its root folder, with `lib` on its path.
-_BLINKA_PROGRAM = _PROGRAM.replace(
-    "from cellward",
-    """import os
-import sys
-
-os.chdir(os.path.dirname(os.path.abspath(__file__)))
-sys.path.insert(0, os.path.abspath("lib"))
-
-from cellward""",
-)
-_BOOT = """{generated} A soft reset leaves pins driven and the watchdog running.
-import machine
-
-for number in {outputs}:
-    machine.Pin(number, machine.Pin.OUT, value=0)
-
-from cellward.ports.micropython_boot import stop_watchdog
-
-stop_watchdog({mcu!r})
-"""
 
 
 def _check_guard(board: Board, short_us: int) -> None:
@@ -166,12 +139,6 @@ def build_files(
         "runtime": runtime,
         "files": {path: crc32(content) for path, content in files.items()},
     }
-    if compiled:
-        outputs = (board.pins["dsg"], board.pins["chg"], *board.balance_pins)
-        files["boot.py"] = _BOOT.format(
-            generated=GENERATED, outputs=outputs, mcu=board.mcu
-        ).encode()
-    generated = _BLINKA_PROGRAM if runtime == "blinka" else _PROGRAM
-    files[PROGRAM_FILES[runtime]] = generated.encode() if program is None else program
+    files |= start_files(board, runtime, program)
     files[manifest.NAME] = json.dumps(listing, separators=(",", ":")).encode()
     return files

@@ -1,0 +1,46 @@
+"""The files that a runtime starts by itself."""
+
+from cellward_tools.boards import Board
+from cellward_tools.deploy.install import GENERATED
+
+PROGRAM_FILES = {"micropython": "main.py", "circuitpython": "code.py", "blinka": "main.py"}
+
+_PROGRAM = f"""{GENERATED} To add code of your own, deploy with --main.
+from cellward.start import run
+
+run()
+"""
+# A microcontroller starts in its root folder, with `lib` on its path.
+_BLINKA_PROGRAM = _PROGRAM.replace(
+    "from cellward",
+    """import os
+import sys
+
+os.chdir(os.path.dirname(os.path.abspath(__file__)))
+sys.path.insert(0, os.path.abspath("lib"))
+
+from cellward""",
+)
+_BOOT = """{generated} A soft reset leaves pins driven and the watchdog running.
+import machine
+
+for number in {outputs}:
+    machine.Pin(number, machine.Pin.OUT, value=0)
+
+from cellward.ports.micropython_boot import stop_watchdog
+
+stop_watchdog({mcu!r})
+"""
+
+
+def start_files(board: Board, runtime: str, program: bytes | None = None) -> dict[str, bytes]:
+    """Contents by name. `program` replaces the generated main program."""
+    files = {}
+    if runtime == "micropython":
+        outputs = (board.pins["dsg"], board.pins["chg"], *board.balance_pins)
+        files["boot.py"] = _BOOT.format(
+            generated=GENERATED, outputs=outputs, mcu=board.mcu
+        ).encode()
+    generated = _BLINKA_PROGRAM if runtime == "blinka" else _PROGRAM
+    files[PROGRAM_FILES[runtime]] = generated.encode() if program is None else program
+    return files
