@@ -10,6 +10,7 @@ from cellward_tools.chips.compiler import resting_cell_v
 from cellward_tools.conditions import Conditions
 from cellward_tools.deploy.build import build_files
 from cellward_tools.emulator.drive import install
+from cellward_tools.emulator.i2c import I2cBlock
 from cellward_tools.emulator.image import load_image
 from cellward_tools.emulator.pico import Pico
 from cellward_tools.errors import InputError
@@ -17,8 +18,6 @@ from cellward_tools.fake.circuit import Circuit, Flaws
 from cellward_tools.protectors import Setup
 
 _CONTROL_PINS = ("ctl", "cctl", "dctl", "lsw")
-_BITS_PER_BYTE = 9
-_QUEUE_IS_EMPTY = 1 << 4  # the I2C block's TX_EMPTY
 LONGEST_START_US = 20e6
 
 
@@ -29,7 +28,7 @@ class Transfer(NamedTuple):
 
 
 class I2cBus:
-    """Each bit takes its time, during which the core waits, as both runtimes' drivers do."""
+    """The ADCs on the wires of the chip's I2C block, which gives each bit its time."""
 
     def __init__(self, pico: Pico, circuit: Circuit) -> None:
         wiring = circuit.board.i2c
@@ -38,30 +37,19 @@ class I2cBus:
         self.has_been_used = False
         self._pico = pico
         self._sda = wiring["sda"]
-        self._bit_us = 1e6 / wiring["frequency_hz"]
         self.clocks_to_free_sda = 0
         self._address = 0
         self._written = bytearray()
         self._to_read = b""
-        self._controller = controller = pico.rp2040.i2c[wiring["id"]]
-        controller.on_connect = self._connect
-        controller.on_write_byte = self._write
-        controller.on_read_byte = self._read
-        controller.on_stop = self._stop
+        self.block = I2cBlock(pico, wiring["id"], self)
         self._scl = pico.rp2040.gpio[wiring["scl"]]
         self._scl.add_listener(self._count_clock)
         for pin in (wiring["sda"], wiring["scl"]):
             pico.set_input(pin, True)  # the pull-ups
-        # rp2040py ignores a driver's reset of the block, which is how it gets out of a timeout.
-        resets = pico.rp2040.resets
-        write_resets, bit = resets.write_uint32, 8 << wiring["id"]
 
-        def reset_block(offset: int, value: int) -> None:
-            write_resets(offset, value)
-            if offset == 0 and value & bit:
-                controller.reset()
-
-        resets.write_uint32 = reset_block
+    @property
+    def is_stuck(self) -> bool:
+        return self.clocks_to_free_sda > 0
 
     def hold_sda_low(self, clocks: int) -> None:
         """Act like a device that was left in the middle of a byte."""
@@ -73,37 +61,24 @@ class I2cBus:
             self.clocks_to_free_sda -= 1
             self._pico.set_input(self._sda, not self.clocks_to_free_sda)
 
-    def _connect(self, address: int, reading: int) -> None:
-        if self.clocks_to_free_sda:
-            return  # the transfer never starts, and the driver times out
-        self._deliver()  # after a repeated start
-        self._pico.stall((1 + _BITS_PER_BYTE) * self._bit_us)
+    def connect(self, address: int, reading: bool) -> bool:
         self._address = address
+        self._written.clear()  # of a transfer that a reset cut short
         self.has_been_used = True
         device = self.devices.get(address)
         if device and reading:
             self._to_read = device.read(self._pico.now_us).to_bytes(2, "big")
             self._tell(b"")
-        self._controller.complete_connect(device is not None)
-        if device is None:  # the silicon flushes its queue, and drivers wait to hear that it has
-            self._controller._set_interrupts(_QUEUE_IS_EMPTY)
+        return device is not None
 
-    def _write(self, byte: int) -> None:
-        self._pico.stall(_BITS_PER_BYTE * self._bit_us)
+    def write(self, byte: int) -> None:
         self._written.append(byte)
-        self._controller.complete_write(True)
 
-    def _read(self, _ack: bool) -> None:
-        self._pico.stall(_BITS_PER_BYTE * self._bit_us)
+    def read(self) -> int:
         byte, self._to_read = self._to_read[:1] or b"\xff", self._to_read[1:]
-        self._controller.complete_read(byte[0])
+        return byte[0]
 
-    def _stop(self) -> None:
-        self._deliver()
-        self._pico.stall(self._bit_us)
-        self._controller.complete_stop()
-
-    def _deliver(self) -> None:
+    def disconnect(self) -> None:
         if self._written and self._address in self.devices:
             self.devices[self._address].write(self._written, self._pico.now_us)
             self._tell(bytes(self._written))
