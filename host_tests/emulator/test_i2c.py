@@ -9,7 +9,7 @@ from cellward_tools.emulator.i2c import READ, RESTART, STOP
 from cellward_tools.emulator.wiring import I2cBus
 from cellward_tools.fake.circuit import Circuit
 from cellward_tools.protectors import Setup
-from host_tests.emulator.bare_pico import bare_pico, count
+from host_tests.emulator.bare_pico import bare_pico, count, set_pll
 
 ADC, NOBODY = 0x48, 0x20
 BIT_US = (126 + 187 + 11 + 8) / 125  # what the Pico SDK sets up when asked for 400 kHz
@@ -150,3 +150,11 @@ def test_with_sda_stuck_a_transfer_never_ends_until_the_block_is_reset(driver, a
     driver.queue(ADC, *WRITE_THRESHOLD)
     driver.wait(40)
     assert [transfer.written for transfer in driver.transfers] == [b"\x02\x12\x34"]
+
+
+def test_a_bit_follows_the_system_clock_but_not_the_cores_speed(driver):
+    driver.pico.core_speed = 0.25
+    set_pll(driver.pico, 62.5e6)
+    driver.queue(ADC, *WRITE_THRESHOLD)
+    driver.wait(80)
+    assert driver.transfers[0].ended_us == pytest.approx(2 * 37 * BIT_US)

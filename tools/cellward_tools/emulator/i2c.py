@@ -75,7 +75,7 @@ class I2cBlock:
     """Takes the place of block `number` of `pico`."""
 
     def __init__(self, pico: Pico, number: int, wires: Wires) -> None:
-        self._chip = chip = pico.rp2040
+        self._pico, chip = pico, pico.rp2040
         self._wires = wires
         self._alarm = pico.clock.create_alarm(self._end_step)
         self.reset()
@@ -109,7 +109,7 @@ class I2cBlock:
         else:
             cycles = registers[FS_SCL_HCNT] + registers[FS_SCL_LCNT]
         cycles += registers[FS_SPKLEN] + _EXTRA_CYCLES_PER_BIT
-        return float(cycles * 1e6 / self._chip.clk_sys)
+        return cycles * 1e6 / self._pico.sys_hz
 
     def read_uint32(self, offset: int) -> int:
         if offset == RAW_INTR_STAT:

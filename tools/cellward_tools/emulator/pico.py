@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from rp2040py.device.bootrom import BOOTROM_B1
@@ -9,17 +10,19 @@ from rp2040py.execute_batch import execute_batch
 from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.rp2040 import RP2040
 
+from cellward_tools.emulator.clock import Clock
+from cellward_tools.emulator.clock_tree import ClockTree
 from cellward_tools.emulator.image import Image
+from cellward_tools.emulator.pio import PioBlock
+from cellward_tools.emulator.sleep import PIO_CLOCKS, Sleep
 from cellward_tools.emulator.usb import UsbSerial
 
-CYCLES_PER_US = 125
 # Typical times of the Pico's W25Q16JV, by command: program a page, erase 4 KB, erase 64 KB.
 FLASH_BUSY_US = {0x02: 400, 0x20: 45_000, 0xD8: 150_000}
 _FLASH_ERASES = (0x20, 0xD8)
-_CYCLE_NS = 1000 / CYCLES_PER_US
+_PIN_SETTINGS = (0x4001_4000, 0x4001_C000)  # IO_BANK0 and PADS_BANK0
 _TIMER_LOW_WORD = 0x28
 _BOOT_SKIP_NS = 200_000
-_SLEEP_CHECK_NS = 4_000
 _SLICE_US = 1_000
 
 
@@ -34,26 +37,43 @@ class _Silent:
     debug = info = warning = error = _ignore
 
 
-class Pico:
-    """The chip, its flash and its USB port. Time is emulated, in microseconds since creation."""
+@dataclass(slots=True)
+class _Batch:
+    """What rp2040py's loop wants to be handed."""
 
-    def __init__(self, image: Image) -> None:
+    rp2040: Any
+    clock: Any
+    stopped: bool = True
+
+
+class Pico:
+    """The chip, its flash and its USB port. Time is emulated, in microseconds since creation.
+
+    A `core_speed` below 1 slows the core and nothing else, as misses in the flash cache would.
+    """
+
+    def __init__(self, image: Image, core_speed: float = 1.0) -> None:
         self.image = image
-        self.rp2040: Any = RP2040()
-        self.clock = self.rp2040.clock
-        self.stopped = True  # rp2040py's batch loop reads this, `rp2040` and `clock`
+        self.clock = Clock()
+        self.rp2040: Any = RP2040(self.clock)
         self.resets = 0
         self.on_reset: list[Callable[[], None]] = []
         self.on_flash_erase: Callable[[], None] | None = None  # as the core begins to wait
         chip = self.rp2040
-        chip.simulator = self
+        chip.simulator = self._batch = _Batch(chip, self.clock.nominal)
         chip.logger = _Silent()
         chip.core.bl_taken = operator.is_  # called at every function call, so make it a C no-op
         chip.load_bootrom(BOOTROM_B1)
         chip.flash[: len(image.flash)] = image.flash
         self.serial = UsbSerial(chip.usb_ctrl)
-        self._deadline = self.clock.create_alarm(lambda: setattr(self, "stopped", True))
-        self._pacer = self.clock.create_alarm(self._pace_pio)
+        self._deadline = self.clock.create_alarm(lambda: setattr(self._batch, "stopped", True))
+        self._pio = [PioBlock(chip, number) for number in range(len(chip.pio))]
+        self._inputs: dict[int, bool] = {}
+        for address in _PIN_SETTINGS:
+            self._disturb_pio_on_write(chip.peripherals[address >> 12])
+        self._clock_tree = ClockTree(chip, self._set_clocks)
+        self._sleep = Sleep(chip, self._set_clocks)
+        self.core_speed = core_speed
         self._reboot = self.clock.create_alarm(lambda: self._reset(by_watchdog=True))
         chip.watchdog.on_watchdog_trigger = lambda: self._reboot.schedule(0)
         self._finish_flash_command, chip.ssi._apply_command = chip.ssi._apply_command, self._flash
@@ -64,13 +84,28 @@ class Pico:
 
     @property
     def now_us(self) -> float:
-        return float(self.clock.nanos) / 1000
+        return self.clock.micros
+
+    @property
+    def sys_hz(self) -> float:
+        return self._clock_tree.sys_hz
+
+    @property
+    def core_speed(self) -> float:
+        return self._core_speed
+
+    @core_speed.setter
+    def core_speed(self, speed: float) -> None:
+        if not speed > 0:
+            raise ValueError(f"core_speed must be above 0, not {speed}")
+        self._core_speed = speed
+        self._set_clocks()
 
     def run_for(self, duration_us: float) -> None:
-        self._deadline.schedule(max(duration_us, 0) * 1000)
-        self.stopped = False
-        while not self.stopped:
-            execute_batch(self, 1)
+        self._deadline.schedule(max(duration_us * 1000, 1))  # less could be lost in rounding
+        self._batch.stopped = False
+        while not self._batch.stopped:
+            execute_batch(self._batch, 1)
 
     def run_until(self, done: Callable[[], object], limit_us: float, what: str) -> None:
         """Run until `done()`, asked every millisecond, is true."""
@@ -83,17 +118,7 @@ class Pico:
 
     def stall(self, duration_us: float) -> None:
         """Let time pass for PIO and the timers while the core executes nothing."""
-        cycles = round(duration_us * CYCLES_PER_US)
-        blocks, tick = [pio for pio in self.rp2040.pio if not pio.stopped], self.clock.tick
-        while cycles > 0:
-            # rp2040py runs at most one PIO instruction per call, so go from one to the next.
-            step = cycles
-            for pio in blocks:
-                step = min(step, max((pio.next_due_fp - pio.cycle_fp + 255) >> 8, 1))
-            tick(step * _CYCLE_NS)
-            for pio in blocks:
-                pio.advance(step)
-            cycles -= step
+        self.clock.tick(duration_us * 1000)
 
     def power_cycle(self) -> None:
         self.rp2040.watchdog.reset()
@@ -104,6 +129,9 @@ class Pico:
         return bool(self.rp2040.gpio[pin].value == GPIOPinState.HIGH)
 
     def set_input(self, pin: int, high: bool) -> None:
+        if self._inputs.get(pin) != high:
+            self._inputs[pin] = high
+            self._disturb_pio()
         self.rp2040.gpio[pin].set_input_value(high)
 
     def watch(self, pin: int, changed: Callable[[], None]) -> None:
@@ -113,6 +141,9 @@ class Pico:
 
     def _reset(self, by_watchdog: bool) -> None:
         self.resets += 1
+        self._disturb_pio()
+        self._sleep.reset()
+        self._clock_tree.reset()
         watchdog = self.rp2040.watchdog
         watchdog.write_uint32(0, 0)  # the silicon clears ENABLE on any reset; rp2040py does not
         self.rp2040.enter_reset(from_watchdog=by_watchdog)
@@ -124,7 +155,6 @@ class Pico:
         self.rp2040.timer.read_uint32 = self._read_hurried_timer
         self.rp2040.core.waiting = False
         self.rp2040.leave_reset()
-        self._pacer.schedule(0)
 
     def _read_hurried_timer(self, offset: int) -> int:
         """Until USB starts, each look at the clock moves it on: CircuitPython spins for 2 s."""
@@ -144,13 +174,22 @@ class Pico:
                 self.on_flash_erase()
             self.stall(FLASH_BUSY_US.get(command[0], 0))
 
-    def _pace_pio(self) -> None:
-        """rp2040py jumps over a sleeping core's time, PIO's too; keep the jumps to one step."""
-        wait_ns: float = 1_000_000
-        for pio in self.rp2040.pio:
-            if not pio.stopped:
-                wait_ns = min(wait_ns, _SLEEP_CHECK_NS)
-                for machine in pio.machines if self.rp2040.core.waiting else ():
-                    if machine.enabled and not machine.waiting:
-                        wait_ns = min(wait_ns, machine.div_fp / 256 * _CYCLE_NS)
-        self._pacer.schedule(wait_ns)
+    def _set_clocks(self) -> None:
+        chip, sys_hz = self.rp2040, self.sys_hz
+        self.clock.set_core_hz(sys_hz * self._core_speed)
+        chip.clk_sys = chip.ppb.systick_timer.frequency = sys_hz
+        for block, clock in zip(self._pio, PIO_CLOCKS, strict=True):
+            block.set_clock_hz(sys_hz if self._sleep.running_clocks & clock else 0)
+
+    def _disturb_pio(self) -> None:
+        for block in self._pio:
+            block.disturb()
+
+    def _disturb_pio_on_write(self, peripheral: Any) -> None:
+        store = peripheral.write_uint32
+
+        def write(offset: int, value: int) -> None:
+            self._disturb_pio()
+            store(offset, value)
+
+        peripheral.write_uint32 = write

@@ -93,13 +93,19 @@ class EmulatedBoard:
     """A blank Pico in its circuit, on a resting pack. `circuit.gates` is what its pins say."""
 
     def __init__(
-        self, image: str | Path, setup: Setup, board: Board, flaws: Flaws | None = None
+        self,
+        image: str | Path,
+        setup: Setup,
+        board: Board,
+        flaws: Flaws | None = None,
+        *,
+        core_speed: float = 1.0,
     ) -> None:
         if board.mcu != "rp2040":
             raise InputError(f"only the RP2040 is emulated, and {board.name} has {board.mcu}")
         self.setup = setup
         self.board = board
-        self.pico = Pico(load_image(image))
+        self.pico = Pico(load_image(image), core_speed)
         self.runtime = self.pico.image.runtime
         self.circuit = Circuit(setup, board, flaws)
         self.bus = I2cBus(self.pico, self.circuit)
