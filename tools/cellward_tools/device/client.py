@@ -249,9 +249,9 @@ class Device:
             )
         if self._noise:
             sample = self._noise[-40:].decode("ascii", "replace")
-            return f"{self.name} is not a cellward board; it said {sample!a}. Check --port"
+            return f"{self.name} is not a cellward board; it said {sample!a}. Check the port"
         return (
-            f"nothing answers on {self.name}. Check --port, and that `cellward deploy` has been "
+            f"nothing answers on {self.name}. Check the port, and that `cellward deploy` has been "
             "run; a slow link needs a longer --timeout"
         )
 
