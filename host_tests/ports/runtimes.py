@@ -19,6 +19,7 @@ class Wires:
         self.sda_held_for_clocks = 0
         self.watchdog_ms = None
         self.feeds = 0
+        self.resets = 0
         self.registers = {}
         self.sent = bytearray()
         self.room = 100
@@ -51,6 +52,9 @@ class Wires:
         self.now_us += duration_us
         if self.rig:
             self.rig.run(duration_us)
+
+    def reset(self):
+        self.resets += 1
 
     def feed(self):
         self.feeds += 1
@@ -200,6 +204,7 @@ def _circuitpython(wires):
             nvm=Nvm(),
             watchdog=SimpleNamespace(feed=wires.feed),
             delay_us=wires.run,
+            reset=wires.reset,
         ),
         "rp2pio": SimpleNamespace(StateMachine=StateMachine),
         "supervisor": SimpleNamespace(
@@ -216,7 +221,7 @@ def import_port(runtime, wires, monkeypatch):
     absent, replaced = (_micropython if runtime == "micropython" else _circuitpython)(wires)
     for name, module in absent.items():
         monkeypatch.setitem(sys.modules, name, module)
-    for name in (f"{runtime}_port", "digitalio_port", "micropython_boot"):
+    for name in (f"{runtime}_port", "digitalio_port", f"{runtime}_boot"):
         monkeypatch.setitem(sys.modules, f"cellward.ports.{name}", None)  # undone afterwards
         del sys.modules[f"cellward.ports.{name}"]
     port = importlib.import_module(f"cellward.ports.{runtime}_port")

@@ -1,13 +1,16 @@
 """The port for CircuitPython on the RP2040, RP2350 and ESP32."""
 
+import atexit
+import time
 from array import array
 
 import busio
 import microcontroller
 import supervisor
-from digitalio import DigitalInOut, DriveMode, Pull
+from digitalio import DigitalInOut, DriveMode
 from watchdog import WatchDogMode
 
+from cellward.ports.circuitpython_boot import jumper_fitted
 from cellward.ports.digitalio_port import DigitalioPort
 from cellward.ports.nvm import NvmFiles
 from cellward.ports.recovery import clock_out
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 WATCHDOG_S = 3  # longer than the slowest flash write, and than the bus's fixed 1 s timeout
+RESTART_PAUSE_S = 2  # for a traceback to reach the terminal, and for Ctrl-C to get in
 
 
 def _find_pin(number: int) -> object:
@@ -26,12 +30,15 @@ def _find_pin(number: int) -> object:
 
 
 def wants_maintenance(board: "dict[str, Any]") -> bool:
-    if "maintenance" not in board["pins"]:
-        return False
-    with DigitalInOut(_find_pin(board["pins"]["maintenance"])) as jumper:
-        jumper.switch_to_input(Pull.UP)
-        microcontroller.delay_us(100)
-        return not jumper.value
+    return jumper_fitted(board["pins"].get("maintenance"))
+
+
+def _open_storage(mcu: str) -> "Any":
+    if mcu == "esp32":
+        from cellward.ports.circuitpython_esp32_nvm import BackedUpNvmFiles
+
+        return BackedUpNvmFiles(microcontroller.nvm)
+    return NvmFiles(microcontroller.nvm)
 
 
 class _Bus:
@@ -128,7 +135,7 @@ class CircuitPythonPort(DigitalioPort):
         # Otherwise any write to the drive, even the host's indexing, would end the program.
         supervisor.runtime.autoreload = False
         self.ticks = supervisor.ticks_ms
-        stored = NvmFiles(microcontroller.nvm)
+        stored = _open_storage(board["mcu"])
         self.load, self.save, self.erase = stored.load, stored.save, stored.erase
         self.i2c: Any = _Bus(board["i2c"]) if owns_bus else None
         self._byte = bytearray(1)
@@ -168,6 +175,18 @@ class CircuitPythonPort(DigitalioPort):
             microcontroller.watchdog.mode = None
         except (TypeError, ValueError, RuntimeError, NotImplementedError):
             pass  # CircuitPython 8 cannot; there the board restarts and protects again
+
+    def restart(self) -> None:
+        """The watchdog does it, unless the program ends first: CircuitPython may then stop that."""
+        atexit.register(self._reset_at_exit)
+
+    def _reset_at_exit(self) -> None:
+        try:
+            time.sleep(RESTART_PAUSE_S)
+        except KeyboardInterrupt:
+            self.stop_watchdog()
+        else:
+            microcontroller.reset()
 
     def send(self, data: bytearray, start: int, end: int) -> int:
         if self._console is None:
