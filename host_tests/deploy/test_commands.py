@@ -12,7 +12,7 @@ from cellward_tools.boards import load_board
 from cellward_tools.commands import deploy
 from cellward_tools.deploy.install import DeployError
 from cellward_tools.deploy.remote import Mpremote
-from cellward_tools.errors import InputError
+from cellward_tools.device import ports
 
 PICO = ("--board", "pico-1s", "--chip", "S7")
 
@@ -154,18 +154,21 @@ def test_it_reports_what_the_board_says(
     assert expected in said + complaint
 
 
-@pytest.mark.parametrize(
-    ("answer", "complaint"),
-    [
-        ('["circuitpython", "10.0", 774]', "pass --runtime circuitpython"),
-        ('["micropython", "1.22", 4614]', "1.22 cannot load"),
-        ('["micropython", "1.25", 11014]', "is not an RP2040"),
-    ],
-)
-def test_a_board_that_could_not_load_the_files_is_refused(monkeypatch, answer, complaint):
-    monkeypatch.setattr(Mpremote, "_run", lambda *_: f"noise\n= {answer}\n")
-    with pytest.raises(InputError, match=complaint):
-        Mpremote("port").identify("rp2040")
+def test_with_no_board_each_command_suggests_only_what_it_takes(
+    cellward, passing_check, monkeypatch
+):
+    monkeypatch.setattr(ports, "_likely_ports", list)
+    assert "--port fake:pico-7s" in cellward("events")[2]
+    status, _, complaint = cellward("deploy", *PICO)
+    assert (status, "fake" in complaint, "`cellward build`" in complaint) == (2, False, True)
+    status, said, complaint = cellward("deploy", *PICO, "--port", "fake:pico-1s")
+    assert (status, "Stopping" in said) == (2, False)
+    assert "`cellward monitor --port fake:pico-1s`" in complaint
+
+
+def test_build_does_not_send_its_own_flag_to_deploy(cellward, tmp_path):
+    said = cellward("build", *PICO, "--runtime", "circuitpython", "--out", tmp_path)[1]
+    assert "the same flags, less --out," in said
 
 
 def test_mpremotes_own_complaint_is_passed_on(tmp_path):

@@ -140,3 +140,29 @@ def test_edits_to_the_generated_program_are_not_lost(root, old, new):
     (root / "code.py").write_bytes(edited)
     put(root, new)
     assert (root / "code.py").read_bytes() == edited
+
+
+@pytest.mark.parametrize(
+    ("name", "ours", "line"),
+    [
+        ("boot.py", "boot.py", "lock_drive(22)"),
+        ("boot.txt", "boot.py", "lock_drive(22)"),
+        ("safemode.py", "safemode.py", "leave_safe_mode(22)"),
+    ],
+)
+def test_a_users_own_circuitpython_hook_goes_on_running(root, new, name, ours, line):
+    (root / name).write_bytes(b"import usb_hid\n")
+    said = put(root, new)
+    assert f"Keeping your own {name}" in said
+    others = {path: data for path, data in new.items() if path != ours}
+    assert contents(root) == others | {name: b"import usb_hid\n"}
+    advice = said.partition("Add these lines to it:")[2].partition("Copying")[0]
+    assert line in advice
+    (root / name).write_text("import usb_hid\n" + advice)
+    assert "Add these" not in put(root, new)
+
+
+def test_an_edited_generated_boot_file_is_kept_under_a_spare_name(root, new):
+    (root / "boot.py").write_bytes(new["boot.py"] + b"print(1)\n")
+    put(root, new)
+    assert contents(root) == new | {"boot.py.old": new["boot.py"] + b"print(1)\n"}

@@ -6,8 +6,8 @@ from cellward import link
 from cellward.signals import BOTH, CHG
 from cellward_tools.boards import load_board
 from cellward_tools.chips import load_chip
-from cellward_tools.commands import deploy
 from cellward_tools.conditions import Conditions
+from cellward_tools.deploy.prompt import Prompt
 from cellward_tools.device.calibration import Correction, as_words
 from cellward_tools.device.client import connect
 from cellward_tools.emulator import drive
@@ -21,15 +21,16 @@ pytestmark = pytest.mark.emulator
 def mount_drive(folder, bridge, pico, monkeypatch):
     """USB mass storage is not emulated, so a folder is carried over to the flash at the restart."""
     (folder / "boot_out.txt").write_text("Adafruit CircuitPython")
-    restart = deploy.restart_circuitpython
+    restart = Prompt.restart
 
-    def carry_over_and_restart(*arguments):
+    def carry_over_and_restart(prompt):
+        monkeypatch.setattr(Prompt, "restart", restart)  # from now on the drive is locked
         paths = [path for path in folder.rglob("*.*") if path.name != "boot_out.txt"]
         with bridge.paused():
             drive.write_files(pico, {str(p.relative_to(folder)): p.read_bytes() for p in paths})
-        restart(*arguments)
+        restart(prompt)
 
-    monkeypatch.setattr(deploy, "restart_circuitpython", carry_over_and_restart)
+    monkeypatch.setattr(Prompt, "restart", carry_over_and_restart)
     return "--drive", folder
 
 

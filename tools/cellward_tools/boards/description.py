@@ -65,6 +65,7 @@ class Board:
     comparator: Comparator | None = None
     gates: Gates | None = None
     drain: Drain | None = None
+    rp2350_safe: bool = False  # no pin that matters is left to a pull-down weaker than 8.2 kΩ
 
     def channel(self, signal: str) -> Channel | None:
         return next((c for adc in self.adcs for c in adc.channels if c.signal == signal), None)
@@ -165,7 +166,7 @@ def load_board(name_or_file: str | Path) -> Board:
     path = path / "board.toml" if path.is_dir() else path
     root = read_toml(path, FORMAT)
     i2c, pins, vm, taps, ntc = map(root.table, ("i2c", "pins", "vm", "taps", "thermistor"))
-    plain_keys = ["format", "name", "summary", "mcu", "runtimes", "cells", "guard"]
+    plain_keys = ["format", "name", "summary", "mcu", "rp2350_safe", "runtimes", "cells", "guard"]
     rating_keys = ["tolerance", "shunt", "comparator", "gates", "drain"]
     root.allow([*plain_keys, "i2c", "pins", "vm", "taps", "thermistor", "adc", *rating_keys])
     i2c.allow(["id", "sda", "scl", "frequency_hz"])
@@ -203,6 +204,7 @@ def load_board(name_or_file: str | Path) -> Board:
         comparator=read_ratings(root, "comparator", Comparator),
         gates=read_ratings(root, "gates", Gates),
         drain=read_ratings(root, "drain", Drain),
+        rp2350_safe=root.get("rp2350_safe", bool, root.get("mcu", str) == "rp2350"),
     )
     _check(board, root)
     return board

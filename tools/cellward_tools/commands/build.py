@@ -81,5 +81,7 @@ def run(args: argparse.Namespace) -> int:
     folder = args.out or Path("build", name)
     print(describe(setup, board, runtime))
     install_in_folder(folder, files)
-    print(f"Built in {folder}. `cellward deploy` with the same flags puts it on a board.")
+    flags = "the same flags" + ", less --out," * bool(args.out)
+    where = "in the folder that --drive names" if runtime == "blinka" else "on a board"
+    print(f"Built in {folder}. `cellward deploy` with {flags} puts it {where}.")
     return 0

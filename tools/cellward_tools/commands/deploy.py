@@ -3,6 +3,8 @@
 import argparse
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -15,14 +17,14 @@ from cellward_tools.commands.build import (
     firmware_from,
     install_in_folder,
 )
+from cellward_tools.deploy.controller import Controller, misfit
 from cellward_tools.deploy.folder import Folder, find_circuitpy
 from cellward_tools.deploy.install import DeployError, install
+from cellward_tools.deploy.interpreter import Interpreter
+from cellward_tools.deploy.prompt import Prompt
 from cellward_tools.deploy.remote import Mpremote
-from cellward_tools.deploy.restart import (
-    await_protection,
-    circuitpython_prompt,
-    restart_circuitpython,
-)
+from cellward_tools.deploy.restart import await_protection
+from cellward_tools.device.fake import PREFIX
 from cellward_tools.device.identity import link_tables
 from cellward_tools.device.ports import find_port, open_port
 from cellward_tools.errors import InputError
@@ -50,23 +52,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _flash(args: argparse.Namespace, board: Board, runtime: str, files: dict[str, bytes]) -> str:
-    """Returns the board's serial port."""
-    if runtime == "micropython" and args.drive:
-        raise InputError("MicroPython has no drive; leave out --drive, or give --runtime")
-    drive = find_circuitpy(args.drive) if runtime == "circuitpython" else None
-    port: str = args.port or find_port()
+def _choose_port(given: str | None) -> str:
+    if given and given.startswith(PREFIX):
+        raise InputError(
+            f"a fake board has no flash to deploy to. `cellward monitor --port {given}` runs one, "
+            "and `cellward build` writes the files to a folder"
+        )
+    return given or find_port("`cellward build` writes the files to a folder instead")
+
+
+@contextmanager
+def _restarting_if_refused(interpreter: Interpreter) -> Iterator[None]:
+    """Asking a board what it is stops it, so a refusal must not leave its load off."""
+    try:
+        yield
+    except InputError as error:
+        interpreter.restart()
+        raise InputError(f"{error}. Nothing was changed, and the board is restarting") from error
+
+
+def _check_fit(found: Controller, board: Board, runtime: str, port: str) -> None:
+    if reason := misfit(found, board, runtime):
+        raise InputError(f"the board on {port} {reason}")
+    _say(f"It runs {found}.")
+
+
+def _flash_micropython(
+    args: argparse.Namespace, port: str, board: Board, files: dict[str, bytes]
+) -> None:
+    open_port(port, args.timeout).close()  # says better than mpremote why it cannot
+    remote = Mpremote(port)
+    found = remote.identify()
+    with _restarting_if_refused(remote):
+        _check_fit(found, board, "micropython", port)
+    install(remote, files, _say)
+    remote.restart()
+
+
+def _flash_circuitpython(
+    args: argparse.Namespace, port: str, board: Board, files: dict[str, bytes]
+) -> bool:
+    """Returns whether the board will be able to answer the serial protocol."""
+    with closing(Prompt(port, args.timeout)) as prompt:
+        prompt.stop_program()
+        with _restarting_if_refused(prompt):
+            _check_fit(prompt.identify(), board, "circuitpython", port)
+            drive = None if prompt.owns_drive() else find_circuitpy(args.drive)
+        if drive:
+            with prompt.feeding_watchdog():
+                install(Folder(drive), files, _say)
+        else:
+            install(prompt, files, _say)
+        prompt.restart()
+        return prompt.has_usb
+
+
+def _flash(
+    args: argparse.Namespace, board: Board, runtime: str, files: dict[str, bytes]
+) -> str | None:
+    """Returns the port on which the board will answer, if it can."""
+    if args.drive:
+        if runtime == "micropython":
+            other = ", or give --runtime circuitpython" * ("circuitpython" in board.runtimes)
+            raise InputError(f"MicroPython has no drive; leave out --drive{other}")
+        find_circuitpy(args.drive)
+    port = _choose_port(args.port)
     _say(f"Stopping the board on {port}. Its gates stay off until it restarts.")
-    if drive:
-        circuitpython_prompt(port, args.timeout)
-        install(Folder(drive), files, _say)
-        restart_circuitpython(port, args.timeout)
-    else:
-        open_port(port, args.timeout).close()  # says better than mpremote why it cannot
-        remote = Mpremote(port)
-        _say(f"It runs {remote.identify(board.mcu)}.")
-        install(remote, files, _say)
-        remote.restart()
+    if runtime == "circuitpython":
+        return port if _flash_circuitpython(args, port, board, files) else None
+    _flash_micropython(args, port, board, files)
     return port
 
 
@@ -94,6 +148,9 @@ def run(args: argparse.Namespace) -> int:
     try:
         port = _flash(args, board, runtime, files)
         _say("Restarting.")
+        if port is None:
+            _say("Installed, but not confirmed: without native USB, CircuitPython cannot answer.")
+            return 0
         identity = link_tables(setup, board, runtime)["identity"]
         status, standing = await_protection(port, identity, args.timeout)
     except DeployError as error:

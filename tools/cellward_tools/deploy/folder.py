@@ -19,6 +19,7 @@ class Folder:
 
     def checksums(self) -> dict[str, int]:
         paths = [path for name in START_FILES for path in self._root.glob(f"{name}*")]
+        paths += [self._root / name for name in START_FILES]  # on FAT, this finds BOOT.PY too
         paths += [*self._root.glob("cellward.*"), *(self._root / PACKAGE_FOLDER).rglob("*")]
         names = [path.relative_to(self._root).as_posix() for path in paths if path.is_file()]
         return {name: crc32(self.read(name)) for name in names}

@@ -11,8 +11,10 @@ from zlib import crc32
 from cellward import manifest
 
 PACKAGE_FOLDER = "lib/cellward"
-# CircuitPython runs the first of the last four that it finds.
-START_FILES = ("boot.py", "code.txt", "code.py", "main.py", "main.txt")
+# Of each of these, CircuitPython runs the first that it finds.
+_PROGRAMS = ("code.txt", "code.py", "main.py", "main.txt")
+_HOOKS = (("boot.py", "boot.txt"), ("safemode.py", "safemode.txt"))
+START_FILES = (*_PROGRAMS, *(name for names in _HOOKS for name in names))
 GENERATED = "# Written by `cellward build`."
 
 
@@ -37,12 +39,33 @@ def _spare_name(path: str, taken: Mapping[str, int]) -> str:
     return next(name for name in names if name not in taken)
 
 
+def _leave_own_hooks(
+    target: Target, present: Mapping[str, int], wanted: dict[str, bytes], say: Callable[[str], None]
+) -> None:
+    """A CircuitPython program may depend on its owner's boot.py, so ours gives way to it."""
+    for names in _HOOKS:
+        ours, path = wanted.get(names[0]), next((name for name in names if name in present), None)
+        if ours is None or path is None:
+            continue
+        old = target.read(path)
+        if ours.startswith(old) or old.startswith(GENERATED.encode()):
+            continue
+        del wanted[names[0]]
+        purpose, _, lines = ours.decode().removeprefix(GENERATED).partition("\n")
+        if lines.strip().splitlines()[-1].encode() in old:
+            say(f"Keeping your own {path}.")
+        else:
+            say(f"Keeping your own {path}.{purpose} Add these lines to it:\n\n{lines}")
+
+
 def install(target: Target, files: Mapping[str, bytes], say: Callable[[str], None]) -> None:
     present = target.checksums()
     wanted = {path: content for path, content in files.items() if path != manifest.NAME}
     remove = [path for path in present if path.startswith(PACKAGE_FOLDER) and path not in wanted]
     saved: dict[str, bytes] = {}
-    programs = [path for path in wanted if path in START_FILES and path != "boot.py"]
+    programs = [path for path in wanted if path in _PROGRAMS]
+    if "code.py" in programs:
+        _leave_own_hooks(target, present, wanted, say)
     for path in START_FILES:
         # A start file of another name matters only if it would run instead of ours.
         shadows = "code.py" in programs and path == "code.txt"

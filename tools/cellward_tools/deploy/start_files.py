@@ -31,6 +31,17 @@ from cellward.ports.micropython_boot import stop_watchdog
 
 stop_watchdog({mcu!r})
 """
+# `install` shows the first line's last sentence, and the code, to a user who has their own file.
+_CIRCUITPYTHON_BOOT = """{generated} A computer that writes to the drive would drop the load.
+from cellward.ports.circuitpython_boot import lock_drive
+
+lock_drive({jumper})
+"""
+_SAFE_MODE = """{generated} A brown-out or a crash would leave the board in safe mode, gates off.
+from cellward.ports.circuitpython_boot import leave_safe_mode
+
+leave_safe_mode({jumper})
+"""
 
 
 def start_files(board: Board, runtime: str, program: bytes | None = None) -> dict[str, bytes]:
@@ -41,6 +52,10 @@ def start_files(board: Board, runtime: str, program: bytes | None = None) -> dic
         files["boot.py"] = _BOOT.format(
             generated=GENERATED, outputs=outputs, mcu=board.mcu
         ).encode()
+    if runtime == "circuitpython":
+        jumper = board.pins.get("maintenance")
+        for name, text in (("boot.py", _CIRCUITPYTHON_BOOT), ("safemode.py", _SAFE_MODE)):
+            files[name] = text.format(generated=GENERATED, jumper=jumper).encode()
     generated = _BLINKA_PROGRAM if runtime == "blinka" else _PROGRAM
     files[PROGRAM_FILES[runtime]] = generated.encode() if program is None else program
     return files
