@@ -15,6 +15,7 @@ from host_tests.emulator.bare_pico import (
     SLEEPING,
     TXF,
     bare_pico,
+    count,
     load_machine,
     start_square_wave,
     take_pins,
@@ -135,3 +136,17 @@ def test_random_programs_end_as_they_do_when_stepped_cycle_by_cycle():
                 pico.set_input(SHORT_PIN, level)
                 if word < 0.3:
                     write_pio(pico, TXF, int(word * 1000))
+
+
+def test_a_run_can_end_during_a_flash_erase_and_the_guard_acts_meanwhile():
+    pico = bare_pico()
+    edges_us = start_guard(pico)
+    counted, began_us = count(pico), pico.now_us
+    pico.rp2040.ssi._tx_buffer[:] = b"\x20\0\0\0"
+    pico.rp2040.ssi._apply_command()
+    pico.run_for(1000)
+    pico.set_input(SHORT_PIN, True)
+    pico.run_for(43_990)
+    assert (edges_us, count(pico)) == ([pytest.approx(began_us + 1250, abs=1)], counted)
+    pico.run_for(20)
+    assert count(pico) > counted

@@ -7,7 +7,7 @@ from cellward_tools.boards import Board, load_board
 from cellward_tools.boards.check import fitted_sense_mohm
 from cellward_tools.boards.description import RUNTIMES
 from cellward_tools.chips.chip import cells_text
-from cellward_tools.commands.options import add_chip_arguments, chip_from, setup_from
+from cellward_tools.commands.options import add_chip_arguments, chip_from, read_program, setup_from
 from cellward_tools.deploy.build import build_files
 from cellward_tools.deploy.folder import Folder
 from cellward_tools.deploy.install import DeployError, install
@@ -31,22 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _read_program(path: Path | None) -> bytes | None:
-    if path is None:
-        return None
-    try:
-        # The boards' compilers do not skip the byte-order mark that some editors write.
-        program = path.read_text(encoding="utf-8-sig")
-        compile(program, str(path), "exec")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (SyntaxError, ValueError) as error:
-        raise InputError(f"{path} is not a Python program in UTF-8: {error}") from error
-    if "cellward" not in program:
-        raise InputError(f"{path} never imports cellward, so nothing would protect the pack")
-    return program.encode()
-
-
 def firmware_from(args: argparse.Namespace) -> tuple[Setup, Board, str, dict[str, bytes]]:
     """What the flags ask for: the setup, the board, the runtime and the built files."""
     board = load_board(args.board)
@@ -56,7 +40,7 @@ def firmware_from(args: argparse.Namespace) -> tuple[Setup, Board, str, dict[str
     fitting = [cells for cells in board.cells if cells in chip.cell_counts]
     setup = setup_from(args, chip, max(fitting, default=None))
     runtime = args.runtime or board.runtimes[0]
-    return setup, board, runtime, build_files(setup, board, runtime, _read_program(args.main))
+    return setup, board, runtime, build_files(setup, board, runtime, read_program(args.main))
 
 
 def describe(setup: Setup, board: Board, runtime: str) -> str:

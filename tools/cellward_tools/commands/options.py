@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 
 from cellward_tools.chips import Chip, load_chip
 from cellward_tools.chips.chip import cells_text
@@ -70,6 +71,22 @@ def one_chip_from(args: argparse.Namespace) -> Setup:
     if setup.cells not in chip.cells:
         raise InputError(f"this examines one {chip.name} at a time: {cells_text(chip.cells)}")
     return setup
+
+
+def read_program(path: Path | None) -> bytes | None:
+    if path is None:
+        return None
+    try:
+        # The boards' compilers do not skip the byte-order mark that some editors write.
+        program = path.read_text(encoding="utf-8-sig")
+        compile(program, str(path), "exec")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{path} is not a Python program in UTF-8: {error}") from error
+    if "cellward" not in program:
+        raise InputError(f"{path} never imports cellward, so nothing would protect the pack")
+    return program.encode()
 
 
 def warn(warnings: Iterable[str]) -> None:

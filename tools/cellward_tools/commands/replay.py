@@ -3,10 +3,17 @@
 import argparse
 import sys
 from itertools import chain
+from pathlib import Path
 
 from cellward_tools.boards import load_board
 from cellward_tools.chips.chip import cells_text
-from cellward_tools.commands.options import add_chip_arguments, chip_from, setup_from, warn
+from cellward_tools.commands.options import (
+    add_chip_arguments,
+    chip_from,
+    read_program,
+    setup_from,
+    warn,
+)
 from cellward_tools.emulator import emulated_protector
 from cellward_tools.errors import InputError
 from cellward_tools.logs import Log, add_log_arguments, log_from
@@ -30,6 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --board, run the built files on an emulated Pico with this stock image",
     )
     parser.add_argument(
+        "--main",
+        type=Path,
+        metavar="FILE",
+        help="with --image, run your own main program and show what it prints",
+    )
+    parser.add_argument(
         "--every-pass", action="store_true", help="with --board, simulate quiet time too"
     )
     parser.add_argument("--cold-start", action="store_true", help="start from power-on")
@@ -37,19 +50,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _at_depth(args: argparse.Namespace, log: Log, setup: Setup) -> Replay:
+    if args.main and not args.image:
+        raise InputError(
+            "--main needs --board and --image: a program runs only on an emulated Pico"
+        )
     if not args.board:
         if args.image or args.every_pass:
             raise InputError(f"{'--image' if args.image else '--every-pass'} needs --board")
         return Replay(log, setup)
     board, skip_quiet = load_board(args.board), not args.every_pass
+    program = read_program(args.main)
 
     def on_board(setup: Setup, start_us: int) -> Protector:
         if args.image:
-            return emulated_protector(setup, board, args.image, start_us, skip_quiet=skip_quiet)
+            return emulated_protector(
+                setup, board, args.image, start_us, skip_quiet=skip_quiet, program=program
+            )
         return BoardProtector(setup, board, start_us, skip_quiet=skip_quiet)
 
     replay = Replay(log, setup, on_board)
-    replay.depth = f"the firmware on {'an emulated' if args.image else 'a fake'} {board.name}"
+    running = f"{args.main.name} and the firmware" if args.main else "the firmware"
+    replay.depth = f"{running} on {'an emulated' if args.image else 'a fake'} {board.name}"
     return replay
 
 
@@ -68,11 +89,14 @@ def run(args: argparse.Namespace) -> int:
         for block in blocks:
             replay.feed(block)
             outputs.feed(block)
+    printed = replay.finish()
+    console = printed if args.main else None
     outputs.write(replay)
     if args.json:
-        print_json(replay)
+        print_json(replay, None if console is None else {"console": console})
     else:
-        for line in chain(readable_lines(replay), (f"Wrote {p}" for p in outputs.paths.values())):
+        wrote = (f"Wrote {path}" for path in outputs.paths.values())
+        for line in chain(readable_lines(replay, console), wrote):
             print(line)
     sys.stdout.flush()  # so that the warnings come last, where they are seen
     warn([*log.warnings, *replay.margins.warnings])

@@ -9,15 +9,23 @@ from cellward_tools.protectors import Protector, Setup
 
 
 def emulated_protector(
-    setup: Setup, board: Board, image: str | Path, start_us: int = 0, *, skip_quiet: bool = True
+    setup: Setup,
+    board: Board,
+    image: str | Path,
+    start_us: int = 0,
+    *,
+    skip_quiet: bool = True,
+    program: bytes | None = None,
 ) -> Protector:
-    """Raises InputError if the `emulator` extra is missing or the image will not run cellward."""
+    """Raises InputError if the `emulator` extra is missing, or the protector does not start."""
     if not all(map(find_spec, ("rp2040py", "littlefs", "nobodd"))):
         raise InputError("--image needs the emulator: pip install 'cellward[emulator]'")
     from cellward_tools.emulator.pico import EmulatorError
     from cellward_tools.emulator.protector import EmulatedProtector
 
     try:
-        return EmulatedProtector(setup, board, image, start_us, skip_quiet=skip_quiet)
+        return EmulatedProtector(
+            setup, board, image, start_us, skip_quiet=skip_quiet, program=program
+        )
     except EmulatorError as error:
         raise InputError(f"cellward did not start on {image}: {error}") from error

@@ -45,6 +45,9 @@ class Clock(SimulationClock):  # type: ignore[misc]
         self._alarms.append(Alarm(self, callback))
         return self._alarms[-1]
 
+    def tick_to_next_alarm(self) -> None:
+        self.nominal.tick(self.nominal.nanos_to_next_alarm)
+
     def tick(self, duration_ns: float) -> None:
         """From alarm to alarm, since any of them may change the core's speed."""
         nominal, end_ns = self.nominal, self.nanos + duration_ns

@@ -12,6 +12,7 @@ from nobodd.fs import FatFileSystem
 from cellward_tools.emulator.pico import EmulatorError, Pico
 
 _SECTOR_BYTES = 4096
+_PROGRAM_BEGINS = {"micropython": b"soft reboot\r\n", "circuitpython": b" output:\r\n"}
 
 
 def _find(pico: Pico, signature: bytes, at: int) -> int:
@@ -69,3 +70,25 @@ def install(pico: Pico, files: Mapping[str, bytes]) -> None:
     write_files(pico, files)
     pico.power_cycle()
     pico.serial.read()
+
+
+def start_at_terminal(pico: Pico, name: str, program: bytes) -> None:
+    """On a board whose own program has ended, put `program` in the file `name` and press Ctrl-D.
+
+    After power-on a program starts before USB does, and the first things that it prints are lost.
+    """
+    serial = pico.serial
+
+    def type_in(keys: bytes, answer: bytes) -> None:
+        serial.read()
+        serial.write(keys)
+        pico.run_until(lambda: answer in serial.received, 2e6, "the prompt")
+
+    pico.run_until(lambda: serial.connected, 10e6, "the image to boot")
+    type_in(b"\r", b">>> ")
+    # CircuitPython keeps the last sector that it read, which must not be one that will change.
+    type_in(b"import os; os.listdir('lib')\r", b"]\r\n>>> ")
+    write_files(pico, {name: program})
+    begins = _PROGRAM_BEGINS[pico.image.runtime]
+    type_in(b"\x04", begins)
+    serial.received[:] = serial.received.partition(begins)[2]

@@ -67,6 +67,7 @@ class Pico:
         chip.flash[: len(image.flash)] = image.flash
         self.serial = UsbSerial(chip.usb_ctrl)
         self._deadline = self.clock.create_alarm(lambda: setattr(self._batch, "stopped", True))
+        self._flash_busy = self.clock.create_alarm(lambda: None)  # the core waits for it
         self._pio = [PioBlock(chip, number) for number in range(len(chip.pio))]
         self._inputs: dict[int, bool] = {}
         for address in _PIN_SETTINGS:
@@ -103,9 +104,12 @@ class Pico:
 
     def run_for(self, duration_us: float) -> None:
         self._deadline.schedule(max(duration_us * 1000, 1))  # less could be lost in rounding
-        self._batch.stopped = False
-        while not self._batch.stopped:
-            execute_batch(self._batch, 1)
+        while self._deadline.due_ns is not None:
+            if self._flash_busy.due_ns is None:
+                self._batch.stopped = False
+                execute_batch(self._batch, 1)
+            else:
+                self.clock.tick_to_next_alarm()
 
     def run_until(self, done: Callable[[], object], limit_us: float, what: str) -> None:
         """Run until `done()`, asked every millisecond, is true."""
@@ -142,6 +146,7 @@ class Pico:
     def _reset(self, by_watchdog: bool) -> None:
         self.resets += 1
         self._disturb_pio()
+        self._flash_busy.cancel()
         self._sleep.reset()
         self._clock_tree.reset()
         watchdog = self.rp2040.watchdog
@@ -172,7 +177,9 @@ class Pico:
         if command:
             if command[0] in _FLASH_ERASES and self.on_flash_erase:
                 self.on_flash_erase()
-            self.stall(FLASH_BUSY_US.get(command[0], 0))
+            if command[0] in FLASH_BUSY_US:
+                self._flash_busy.schedule(FLASH_BUSY_US[command[0]] * 1000)
+                self._batch.stopped = True
 
     def _set_clocks(self) -> None:
         chip, sys_hz = self.rp2040, self.sys_hz

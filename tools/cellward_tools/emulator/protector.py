@@ -1,17 +1,19 @@
 """The files that `deploy` would copy, on an emulated Pico, as a protector that `replay` can drive.
 
-Gate times come from the pins. The reasons come from the firmware's journal, which is read out of
-the chip's RAM as a debug probe would read it, so that watching changes no timing.
+Gate times come from the pins, and the reasons from the firmware's journal.
 """
 
-import struct
+from dataclasses import replace
 from pathlib import Path
 
-from cellward import journal, signals
+from cellward import signals
 from cellward_tools.boards import Board
+from cellward_tools.chips.wording import gates_text
 from cellward_tools.conditions import Conditions
-from cellward_tools.emulator.pico import Pico
-from cellward_tools.emulator.wiring import LONGEST_START_US, EmulatedBoard
+from cellward_tools.emulator import console
+from cellward_tools.emulator.pico import EmulatorError
+from cellward_tools.emulator.probe import JournalProbe
+from cellward_tools.emulator.wiring import EmulatedBoard
 from cellward_tools.events import Event
 from cellward_tools.protectors import Setup
 from cellward_tools.protectors.narrator import Narrator, State
@@ -21,46 +23,20 @@ _SLICE_US = 250
 _REPORT_WITHIN_US = 10_000  # of a gate's change, or the firmware did not order it
 _QUIET_AFTER_US = 150_000  # an open-wire test, and several scans after it
 _QUIET_AFTER_TAP_CHANGE_US = 1_000_000
-
-
-class JournalProbe:
-    def __init__(self, pico: Pico, cells: int) -> None:
-        self._ram = pico.rp2040.sram
-        self._entry = struct.Struct(f"<{journal.READINGS + signals.CELL_1 + cells}i")
-        self._start = -1
-        pico.on_reset.append(self._forget)
-
-    def _forget(self) -> None:
-        if self._start >= 0:  # RAM outlasts a reset
-            self._ram[self._start + journal.ENTRIES * self._entry.size] = 0
-        self._start = -1
-
-    def find(self) -> bool:
-        if self._start < 0:
-            end = bytes(self._ram).find(struct.pack("<2i", journal.SIGNATURE, journal.SIGNATURE))
-            if end >= 0:
-                self._start = end - journal.ENTRIES * self._entry.size
-                self._count = 0
-                self._newest = (0, 0)
-                self._seen: tuple[int, ...] = ()
-        return self._start >= 0
-
-    def next_state(self) -> State | None:
-        """The next entry, once two looks in a row have found it the same."""
-        if not self.find():
-            return None
-        at = self._start + self._count % journal.ENTRIES * self._entry.size
-        before, self._seen = self._seen, self._entry.unpack_from(self._ram, at)
-        uptime = (self._seen[journal.UPTIME_S], self._seen[journal.UPTIME_US])
-        if uptime <= self._newest or self._seen != before:
-            return None
-        self._newest = uptime
-        self._count += 1
-        return State.from_journal(self._seen)
+_BETWEEN_PINS_US = 500  # the two gates may be moved one after the other
+# A program may sleep for long before it starts the protector, but working is slow to emulate.
+LONGEST_START_S = 300
+LONGEST_BUSY_START_S = 5
+_START_AFTER_END_US = 500_000  # a protector in the background outlives its program
+_START_SLICE_US = 1_000
+_BANNER_BYTES = 400
 
 
 class EmulatedProtector:
-    """With `skip_quiet`, time in which nothing changes and no timer runs is not emulated."""
+    """With `skip_quiet`, time in which nothing changes and no timer runs is not emulated.
+
+    `program` runs in place of the generated one. Its own time matters, so none is skipped then.
+    """
 
     def __init__(
         self,
@@ -70,31 +46,41 @@ class EmulatedProtector:
         start_us: int = 0,
         *,
         skip_quiet: bool = True,
+        program: bytes | None = None,
     ) -> None:
         self.setup = setup
         self.board = EmulatedBoard(image, setup, board)
         self.events: list[Event] = []
         self.now_us = start_us
-        self._skip_quiet = skip_quiet
+        self._skip_quiet = skip_quiet and program is None
         # The same firmware on the fake board says when a timer is running.
         self._twin = BoardProtector(setup, board, start_us, runtime=self.board.runtime)
         self._narrator = Narrator(setup.chip, setup.sense_mohm, State.at_start(setup.chip, True))
         self._ahead_us = 0.0  # of the log's clock over the board's
         self._quiet_from_us = 0.0
         self._changes_told = 0
+        self._told_s = 0.0
         self._shorted_since_us: float | None = None
         self._shorted_uv = 0
 
         pico = self.board.pico
-        self.board.flash()
-        pico.run_until(lambda: self.board.bus.has_been_used, LONGEST_START_US, "the loop to start")
+        if program is None:
+            self.board.flash()
+        else:
+            self.board.flash_at_terminal(program)
         self._probe = JournalProbe(pico, setup.cells)
-        if not setup.cold_start:
-            self.board.wait_for_gates()
-            self._emulate_until(pico.now_us + _REPORT_WITHIN_US)
-            self.events.clear()
+        self._reset_us = -1.0
+        pico.on_reset.append(lambda: setattr(self, "_reset_us", pico.now_us))
+        self._wait_for_start()
+        self.events.clear()
         self._ahead_us = start_us - pico.now_us
+        self._told_s = start_us / 1e6
         self._keep_busy(_QUIET_AFTER_US)
+
+    @property
+    def console(self) -> str:
+        """What the program has printed."""
+        return console.printed(self.board.pico.serial.received)
 
     @property
     def gates(self) -> int:
@@ -102,8 +88,6 @@ class EmulatedProtector:
 
     def apply(self, conditions: Conditions) -> None:
         before = self.board.circuit.conditions
-        # The emulator stops a little late if the core is waiting on the bus. This is "now".
-        self._ahead_us = self.now_us - self.board.pico.now_us
         self._twin.apply(conditions)
         self.board.apply(conditions)
         if self.board.circuit.conditions != before:
@@ -123,6 +107,37 @@ class EmulatedProtector:
                 self.now_us = min(self.now_us + _REPORT_WITHIN_US, time_us)
                 self._emulate_until(self.now_us - self._ahead_us)
             self._twin.run_until(self.now_us)
+
+    def finish(self) -> None:
+        """Tell of the last moments too, whose reasons are not known until a little later."""
+        pico = self.board.pico
+        heard_bytes = len(pico.serial.received)
+        self._emulate_until(pico.now_us + _REPORT_WITHIN_US)
+        self.events[:] = [event for event in self.events if event.time_s <= self.now_us / 1e6]
+        del pico.serial.received[heard_bytes:]
+
+    def _wait_for_start(self) -> None:
+        """Until the gates are on or, for a cold start, until an ADC is first addressed."""
+        pico, bus = self.board.pico, self.board.bus
+        core = pico.rp2040.core
+        give_up_us, busy_s = pico.now_us + LONGEST_START_S * 1e6, 0.0
+        why, heard_bytes = f"it was not running after {LONGEST_START_S} s", 0
+        while not (bus.has_been_used if self.setup.cold_start else self.gates == signals.BOTH):
+            cycles = core.cycles
+            if bus.has_been_used:
+                self._emulate_until(pico.now_us + _SLICE_US)
+            else:
+                pico.run_for(_START_SLICE_US)
+            busy_s += max(core.cycles - cycles, 0) / pico.sys_hz  # a reset clears the count
+            if len(pico.serial.received) > heard_bytes:
+                heard_bytes = len(pico.serial.received)
+                if console.has_ended(pico.serial.received[-_BANNER_BYTES:]):
+                    give_up_us = min(give_up_us, pico.now_us + _START_AFTER_END_US)
+                    why = "the program ended first"
+            if busy_s > LONGEST_BUSY_START_S:
+                give_up_us, why = 0, f"it was not running after {LONGEST_BUSY_START_S} s of work"
+            if pico.now_us >= give_up_us:
+                raise EmulatorError(f"{why}, and {console.quote(self.console)}")
 
     def _keep_busy(self, duration_us: int) -> None:
         self._quiet_from_us = max(self._quiet_from_us, self.board.pico.now_us + duration_us)
@@ -144,22 +159,38 @@ class EmulatedProtector:
         pico, changes = self.board.pico, self.board.gate_changes
         while pico.now_us < board_us:
             pico.run_for(min(_SLICE_US, board_us - pico.now_us))
-            pico.serial.read()
             self._tell_of_short()
             self._watch_comparator()
-            if state := self._probe.next_state():
-                # The pins moved a little before the entry was written.
-                at_us = pico.now_us
-                for index in range(self._changes_told, len(changes)):
-                    if changes[index][1] == state.gates != self.gates:
-                        at_us, self._changes_told = changes[index][0], index + 1
-                self._tell(at_us, state)
+            for state in self._probe.new_states():
+                self._tell_of_entry(state)
             while self._changes_told < len(changes):
-                at_us, gates = changes[self._changes_told]
-                if pico.now_us < at_us + _REPORT_WITHIN_US:
+                if pico.now_us < changes[self._changes_told][0] + _REPORT_WITHIN_US:
                     break
-                self._changes_told += 1
-                self._tell(at_us, self._narrator.state._replace(gates=gates))
+                self._tell_of_unordered_change()
+
+    def _tell_of_entry(self, state: State) -> None:
+        """If the pins moved for it, they did so a little before it was written."""
+        changes, at_us = self.board.gate_changes, self.board.pico.now_us
+        untold = [gates for _, gates in changes[self._changes_told :]]
+        if state.gates != self.gates and state.gates in untold:
+            ordered = self._changes_told + untold.index(state.gates)
+            at_us = changes[ordered][0]
+            while changes[self._changes_told][0] < at_us - _BETWEEN_PINS_US:
+                self._tell_of_unordered_change()
+            self._changes_told = ordered + 1
+        self._tell(at_us, state)
+
+    def _tell_of_unordered_change(self) -> None:
+        at_us, gates = self.board.gate_changes[self._changes_told]
+        self._changes_told += 1
+        dropped = self.gates & ~gates
+        self._tell(at_us, self._narrator.state._replace(gates=gates))
+        if dropped:
+            cause = (
+                "the board reset" if at_us == self._reset_us else "the protector stopped running"
+            )
+            why = f"{cause}, which turned {gates_text(dropped)} off"
+            self.events[-1] = replace(self.events[-1], why=why)
 
     def _tell_of_short(self) -> None:
         """The guard's cut is news at once, although the loop learns of it a pass later."""
@@ -176,7 +207,6 @@ class EmulatedProtector:
             self._tell(at_us, state._replace(faults=faults, gates=gates, readings=readings))
 
     def _tell(self, board_us: float, state: State) -> None:
-        time_s = round(board_us + self._ahead_us) / 1e6
-        time_s = max(time_s, self.events[-1].time_s) if self.events else time_s
-        self.events += self._narrator.tell(time_s, state)
+        self._told_s = max(round(board_us + self._ahead_us) / 1e6, self._told_s)
+        self.events += self._narrator.tell(self._told_s, state)
         self._keep_busy(_QUIET_AFTER_US)

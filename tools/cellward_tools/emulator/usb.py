@@ -5,6 +5,9 @@ from typing import Any
 from rp2040py.usb.cdc import USBCDC
 
 _PACKET_US = 50  # a full packet and its handshake at 12 Mbit/s
+_FRAME_NS = 1_000_000
+_FRAME_NUMBER_REGISTER, _FRAME_INTERRUPT = 0x48, 1 << 17
+_FEWEST_FRAMES = 50
 
 
 class UsbSerial:
@@ -20,7 +23,7 @@ class UsbSerial:
         self._controller = controller
         self._cdc = USBCDC(controller)
         self._cdc.on_serial_data = self.received.extend
-        self._cdc.on_device_connected = lambda: setattr(self, "connected", True)
+        self._cdc.on_device_connected = self._connect
         self._unsent = bytearray()
         self._room = 0  # bytes that the board has offered to take
         self._reading = True
@@ -29,6 +32,9 @@ class UsbSerial:
         self._forget_device, controller.on_reset = controller.on_reset, self._unplug
         self._complete = controller._indicate_buffer_ready
         controller._indicate_buffer_ready = self._complete_unless_blocked
+        self._frames_left = 0
+        self._frame = controller.rp2040.clock.create_alarm(self._start_frame)
+        self._read_register, controller.read_uint32 = controller.read_uint32, self._read
 
     def write(self, data: bytes) -> None:
         self._unsent += data
@@ -45,6 +51,28 @@ class UsbSerial:
         if reading and self._packet_waits:
             self._packet_waits = False
             self._complete(self._cdc._in_endpoint, False)
+
+    def _connect(self) -> None:
+        """MicroPython counts a few frames before it sends what was printed until now."""
+        self.connected = True
+        self._frames_left = _FEWEST_FRAMES
+        self._frame.schedule(_FRAME_NS)
+
+    def _start_frame(self) -> None:
+        """They end with one that nobody waits for: TinyUSB may hold a packet back for the next."""
+        controller = self._controller
+        awaited = controller._int_enable & _FRAME_INTERRUPT
+        controller._int_raw |= awaited
+        controller.check_interrupts()
+        self._frames_left -= 1
+        if awaited or self._frames_left > 0:
+            self._frame.schedule(_FRAME_NS)
+
+    def _read(self, offset: int) -> int:
+        if offset == _FRAME_NUMBER_REGISTER:
+            self._controller._int_raw &= ~_FRAME_INTERRUPT
+            self._controller.check_interrupts()
+        return int(self._read_register(offset))
 
     def _complete_unless_blocked(self, endpoint: int, out: bool) -> None:
         if not self._reading and not out and endpoint == self._cdc._in_endpoint:
@@ -70,4 +98,5 @@ class UsbSerial:
         self.connected = self._packet_waits = False
         self._room = 0
         self._unsent.clear()
+        self._frame.cancel()
         self._forget_device()

@@ -9,7 +9,8 @@ from cellward_tools.boards import Board
 from cellward_tools.chips.compiler import resting_cell_v
 from cellward_tools.conditions import Conditions
 from cellward_tools.deploy.build import build_files
-from cellward_tools.emulator.drive import install
+from cellward_tools.deploy.start_files import PROGRAM_FILES
+from cellward_tools.emulator.drive import install, start_at_terminal
 from cellward_tools.emulator.i2c import I2cBlock
 from cellward_tools.emulator.image import load_image
 from cellward_tools.emulator.pico import Pico
@@ -34,7 +35,7 @@ class I2cBus:
         wiring = circuit.board.i2c
         self.devices = dict(circuit.adcs)  # remove one to unplug it
         self.on_transfer: Callable[[Transfer], None] | None = None
-        self.has_been_used = False
+        self.has_been_used = False  # to reach an ADC
         self._pico = pico
         self._sda = wiring["sda"]
         self.clocks_to_free_sda = 0
@@ -64,8 +65,8 @@ class I2cBus:
     def connect(self, address: int, reading: bool) -> bool:
         self._address = address
         self._written.clear()  # of a transfer that a reset cut short
-        self.has_been_used = True
         device = self.devices.get(address)
+        self.has_been_used |= device is not None
         if device and reading:
             self._to_read = device.read(self._pico.now_us).to_bytes(2, "big")
             self._tell(b"")
@@ -117,6 +118,11 @@ class EmulatedBoard:
     def flash(self, program: bytes | None = None) -> None:
         """Put on the files that `deploy` would copy, and switch the board off and on."""
         install(self.pico, build_files(self.setup, self.board, self.runtime, program))
+
+    def flash_at_terminal(self, program: bytes) -> None:
+        """Like `flash`, but what `pico.serial` hears begins with the program's first word."""
+        self.flash(b"")
+        start_at_terminal(self.pico, PROGRAM_FILES[self.runtime], program)
 
     def wait_for_gates(self, gates: int = BOTH, limit_us: float = LONGEST_START_US) -> None:
         self.pico.run_until(lambda: self.circuit.gates == gates, limit_us, f"gates {gates:02b}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import Protocol, runtime_checkable
 
 from cellward_tools.chips import Chip
 from cellward_tools.logs import Block, Log
@@ -11,6 +12,16 @@ from cellward_tools.replay.sieve import Sieve
 from cellward_tools.report.result import Result, microseconds
 
 _LONGEST_STRIDE_US = 10_000_000
+
+
+@runtime_checkable
+class RunsProgram(Protocol):
+    """A protector that is watched from outside, so that its last events come late."""
+
+    @property
+    def console(self) -> str: ...
+
+    def finish(self) -> None: ...
 
 
 class Replay(Result):
@@ -39,6 +50,14 @@ class Replay(Result):
             self._run_until(protector, time_us.item(row))
             protector.apply(block.row(row))
         self.events.take(protector.events)
+
+    def finish(self) -> str:
+        """Call after the last block. Returns what the board's program printed."""
+        if not isinstance(self.protector, RunsProgram):
+            return ""
+        self.protector.finish()
+        self.events.take(self.protector.events)
+        return self.protector.console
 
     def _run_until(self, protector: Protector, time_us: int) -> None:
         """In strides while events keep coming, so that a long gap cannot fill the memory."""

@@ -50,13 +50,18 @@ def print_json(result: Result, extra: Mapping[str, Any] | None = None) -> None:
     print("]}")
 
 
-def readable_lines(result: Result) -> Iterator[str]:
+def readable_lines(result: Result, console: str | None = None) -> Iterator[str]:
+    """`console` is what the user's program printed, if one ran."""
     yield f"{result.name} on {described(result.setup)}, with {result.depth}"
     yield from (f"  {note}" for note in result.notes)
     yield result.caveat
     if result.events:
         yield ""
         yield from timeline(result.events, result.setup.chip)
+    if console is not None:
+        yield ""
+        yield "The program printed:" if console else "The program printed nothing."
+        yield from (f"  {line}" for line in console.splitlines())
     if result.margins.all:
         yield ""
         yield from aligned(result.margins.table(), left=(0, 1, 2, 5))
