@@ -1,6 +1,7 @@
 """`replay --main`: a user's own program on an emulated Pico."""
 
 import json
+from itertools import groupby
 
 import pytest
 
@@ -106,3 +107,23 @@ poll_for(9000)
     assert "which turned CHG and DSG off" in said or "which turned CHG off" in said
     assert "Discharge overcurrent at 50.91" in said
     assert "The program printed:\n  before\n  before\n\n" in said
+
+
+@pytest.mark.emulator
+@only_micropython
+def test_gates_that_a_flash_write_and_an_exception_drop_are_events(on_image):
+    ending = """
+poll_for(5)
+with open("data", "w") as file:
+    file.write("x" * 1000)
+poll_for(20)  # to hear of the cut
+poll_for(5)
+with protector:
+    raise ValueError("mine")
+"""
+    status, said, _ = on_image(POLLING + ending, "50,3.8,0\n50.4,3.8,0\n", "--json")
+    result = json.loads(said)
+    dsg = [True] + [event["dsg"] for event in result["events"]]
+    assert (status, [level for level, _ in groupby(dsg)]) == (0, [True, False, True, False])
+    assert result["events"][0]["time_s"] == pytest.approx(50.033, abs=0.01)
+    assert result["console"].endswith("ValueError: mine\n")
