@@ -1,4 +1,7 @@
-"""The last few changes of state, each with the readings of its moment, in a fixed ring."""
+"""The last few changes of state, each with the readings of its moment, in a fixed ring.
+
+A reader keeps its own count, and reads `entries[offset(journal, count)...]` until it catches up.
+"""
 
 from array import array
 
@@ -17,23 +20,25 @@ SIGNATURE = 0x0CE1_17AD  # twice after the last entry, so that a debug probe can
 
 
 class Journal:
-    """A reader keeps its own count, and reads `entries[offset(count)...]` until it catches up."""
-
     def __init__(self, readings: int) -> None:
         self.width = READINGS + readings
-        self.entries = array("i", [0] * (ENTRIES * self.width) + [SIGNATURE] * 2)
+        self.entries = array("i", [0] * (ENTRIES * self.width + 2))
         self.count = 0  # entries ever written, wrapping at COUNT_MASK
 
-    def offset(self, count: int) -> int:
-        return count % ENTRIES * self.width
-
-    def add(self, readings: "list[int]") -> int:
-        """Begin an entry with these readings. Returns its offset, for the other fields."""
-        offset = self.offset(self.count)
+    def add(self) -> int:
+        """Make room for an entry. Returns its offset."""
+        if not self.count:  # only now, so that no copy of an empty ring carries the signature
+            end = ENTRIES * self.width
+            self.entries[end] = self.entries[end + 1] = SIGNATURE
+        start = offset(self, self.count)
         self.count = (self.count + 1) & COUNT_MASK
-        entries = self.entries
-        position = offset + READINGS
-        for value in readings:
-            entries[position] = value
-            position += 1
-        return offset
+        return start
+
+
+def offset(journal: Journal, count: int) -> int:
+    return (count & (ENTRIES - 1)) * journal.width
+
+
+def is_overtaken(journal: Journal, count: int) -> bool:
+    """Whether a reader is so far behind that its next entry may be overwritten as it reads."""
+    return (journal.count - count) & COUNT_MASK > ENTRIES // 2

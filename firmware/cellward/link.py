@@ -1,25 +1,21 @@
-"""The serial protocol, one byte a pass. docs/serial.md defines it.
+"""The serial protocol: a table of commands, and the status that a host can ask for.
 
-    link = Link(loop, link_tables)  # also loads the calibration and keeps the trip log
-
-A line is `$`, a letter, numbers, and a CRC. No command can turn a gate on: the only things that
-this module does to the gates are to raise an alarm and to narrow `loop.allowed`.
+docs/serial.md defines it. No command can turn a gate on: the only things that this module does to
+the gates are to pause the loop and to narrow `allowed`.
 """
 
-from array import array
-
 from cellward import journal
+from cellward.framing import Reader, Writer
 from cellward.signals import BOTH, CLOCK_MASK
-from cellward.store import CALIBRATION_WORDS, load_calibration
-from cellward.supervisor import PAUSED
-from cellward.triplog import SLOTS, WORDS, WRITE, TripLog
+from cellward.store import CALIBRATION_WORDS
+from cellward.triplog import SLOTS, WORDS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
-    from typing import Any
+    from collections.abc import Callable, Sequence
 
-    from cellward.loop import Loop
+    from cellward.chores import Chores
+    from cellward.speller import Speller
 
 PROTOCOL = 1
 
@@ -40,8 +36,6 @@ PROBE = 0x70  # p
 SET_CALIBRATION = 0x6B  # k
 WRITE_TRIP = 0x77  # w
 CLEAR_LOG = 0x78  # x
-_TURN_GATES_OFF = (HOLD, PROBE, SET_CALIBRATION, WRITE_TRIP, CLEAR_LOG)
-_TAKE_A_NUMBER = (STREAM, GET_TRIP, GET_OLD_IDENTITY, HOLD)
 
 # The second number of a reply.
 DONE = 0
@@ -49,266 +43,161 @@ UNKNOWN_COMMAND = 1
 BUSY = 2
 OUT_OF_BOUNDS = 3
 STORAGE_FAILED = 4
-_FAILED = (STORAGE_FAILED,)
-_STORAGE_ERRORS = (OSError, MemoryError)
 
 HOLD_S = 3
-_START = 0x24  # $
-_SPACE = 0x20
-_MINUS = 0x2D
-_ZERO = 0x30
-_NEWLINE = 0x0A
-_MOST_NUMBERS = CALIBRATION_WORDS + 1  # in a command, with its tag and CRC
-_LARGEST = 9_999_999
-
-
-def _crc16(crc: int, byte: int) -> int:
-    """CRC-16/CCITT-FALSE, without a table."""
-    byte ^= crc >> 8
-    byte ^= byte >> 4
-    return (crc << 8 ^ byte << 12 ^ byte << 5 ^ byte) & 0xFFFF
+_LONGEST_PERIOD_MS = 60_000
+_FIRST_SMALL_LETTER = 0x61  # capitals are our own lines, echoed by a terminal
 
 
 class Link:
-    def __init__(self, loop: "Loop", tables: "dict[str, Any]") -> None:
-        self.loop = loop
-        self.tables = tables
-        self.calibration = load_calibration(loop, tables)
-        self.log = TripLog(loop, tables)
+    def __init__(self, chores: "Chores", speller: "Speller") -> None:
         self.period_ms = 0  # between status lines; 0 is silence
-        self.command = 0  # waiting for its reply
-        self.given = array("i", [0] * _MOST_NUMBERS)  # its tag, and then its arguments
-        self.numbers = array("i", [0] * (2 + max(WORDS, loop.journal.width)))  # being sent
-        self._crc = 0
-        self._allowed = BOTH
+        self._chores = chores
+        self._loop = chores.loop
+        self._log = chores.log
+        self._port = chores.port
+        self._reader = Reader(CALIBRATION_WORDS)  # a tag, and then the arguments
+        self._writer = Writer(chores.port, speller)
+        self._held_to = BOTH
         self._hold_until_s = 0
-        task = self._work().__next__
-        task()  # as far as its first yield, which is all that it allocates
-        loop.tasks.append(task)
+        self._told = 0  # of the journal's entries
+        self._lost = 0
+        self._status_us = 0
 
-    def _work(self) -> "Iterator[None]":
-        """Generators keep their place between passes without allocating."""
-        loop = self.loop
-        port = loop.port
-        log = self.log
+    def allowed(self) -> int:
+        """The gates that the host is not holding off."""
+        return self._held_to if self._loop.uptime_s < self._hold_until_s else BOTH
+
+    def step(self) -> bool:
+        """A little work. Says whether there may be more to do at once."""
+        if self._writer.is_busy:
+            return self._writer.step()
+        byte = self._port.receive()
+        if byte < 0:
+            return self.period_ms != 0 and self._tell()
+        reader = self._reader
+        if reader.take(byte) and reader.letter >= _FIRST_SMALL_LETTER:
+            command = _COMMANDS.get(reader.letter)
+            if command and reader.count == 1 + command[0]:
+                command[1](self, reader.numbers[1])
+            else:
+                self._reply(UNKNOWN_COMMAND)
+        return True
+
+    # Commands.
+
+    def _identify(self, _: int) -> None:
+        self._reply(DONE)
+        self._writer.add(PROTOCOL)
+        self._writer.end_with_text(self._chores.tables["identity"])
+
+    def _stream(self, period_ms: int) -> None:
+        if not 0 <= period_ms <= _LONGEST_PERIOD_MS:
+            self._reply(UNKNOWN_COMMAND)
+            return
+        self.period_ms = period_ms
+        self._told = self._loop.journal.count
+        self._lost = 0
+        self._status_us = self._loop.now_us - 1000 * period_ms
+        self._reply(DONE)
+
+    def _get_calibration(self, _: int) -> None:
+        self._reply(DONE)
+        self._writer.end_with_words(self._chores.calibration, 0, CALIBRATION_WORDS)
+
+    def _get_log(self, _: int) -> None:
+        self._reply(DONE)
+        self._writer.add(self._log.count)
+        self._writer.add(self._log.saved)
+        self._writer.add(self._log.boot)
+        self._writer.add(self._log.failed)
+
+    def _get_trip(self, number: int) -> None:
+        self._reply(DONE)
+        self._writer.end_with_words(self._log.records, number % SLOTS * WORDS, WORDS)
+
+    def _get_old_identity(self, slot: int) -> None:
+        self._reply(DONE)
+        self._writer.end_with_text(self._log.identities[slot & 3])
+
+    def _hold(self, gates: int) -> None:
+        if self.allowed() & ~gates and self._is_timing_a_trip():
+            self._reply(BUSY)
+            return
+        self._held_to = gates & BOTH
+        self._hold_until_s = self._loop.uptime_s + HOLD_S
+        self._chores.narrow_gates()
+        self._reply(DONE)
+
+    def _pause_for_a_job(self, _: int) -> None:
+        if self._is_timing_a_trip():
+            self._reply(BUSY)
+            return
+        answer = self._chores.serve(self._reader.letter, self._reader.numbers)
+        self._reply(answer[0])
+        self._writer.end_with_words(answer, 1, len(answer) - 1)
+
+    def _is_timing_a_trip(self) -> bool:
+        """If so, a break in the current would restart its delay."""
+        loop = self._loop
+        return bool(loop.gates and loop.engine.timing & ~loop.faults)
+
+    def _reply(self, result: int) -> None:
+        self._writer.begin(REPLY)
+        self._writer.add(self._reader.numbers[0])  # the command's tag
+        self._writer.add(result)
+
+    # Status and events.
+
+    def _tell(self) -> bool:
+        loop = self._loop
         ring = loop.journal
-        keeper = log.keep(loop, self.tables)
-        listener = self._listen()
-        talker = self._talk()
-        out = bytearray(1)
-        turn = link_turn = hearing = wish = 0
-        while True:
-            yield
-            turn = (turn + 1) & 15
-            if wish or not turn or (turn & 1 and log.seen != ring.count):
-                wish = next(keeper)
-                if wish == WRITE:
-                    loop.supervisor.alarm(PAUSED)
-                    while loop.gates:
-                        yield
-                    self._serve(WRITE_TRIP)
-                if loop.uptime_s >= self._hold_until_s:
-                    self._allowed = BOTH
-                loop.allowed = self._allowed & log.allowed
-                continue
-            # Counted apart from `turn`, or gates that chatter in step with it would deafen us.
-            link_turn = (link_turn + 1) & 15
-            if (hearing or not link_turn) and not self.command:
-                hearing = next(listener)
-            elif out[0]:
-                if port.send(out, 0, 1):
-                    out[0] = 0
-            else:
-                out[0] = byte = next(talker)
-                if byte:
-                    self._crc = _crc16(self._crc, byte)
+        if journal.is_overtaken(ring, self._told):
+            # Events come faster than they can be sent: skip them, and say how things stand.
+            self._lost = (self._lost + 1) & journal.COUNT_MASK
+            self._tell_status()
+        elif self._told != ring.count:
+            self._tell_event()
+        elif (loop.now_us - self._status_us) & CLOCK_MASK >= 1000 * self.period_ms:
+            self._tell_status()
+        else:
+            return False
+        return True
 
-    def _serve(self, command: int) -> "Sequence[int]":
-        """A slow job, once the gates are off. Gives the numbers of its reply."""
-        try:
-            from cellward.service import serve
+    def _tell_status(self) -> None:
+        loop = self._loop
+        self._told = loop.journal.count
+        self._status_us = loop.now_us
+        loop.note_status(0)
+        self._tell_entry(STATUS, loop.status, 0)
 
-            return serve(self, command)
-        except _STORAGE_ERRORS:
-            if command == WRITE_TRIP:
-                self.log.failed = 1
-                self.log.credit = -1  # do not keep turning the gates off for nothing
-            return _FAILED
-        finally:
-            self.loop.supervisor.alarm(PAUSED)  # until every input has been read afresh
+    def _tell_event(self) -> None:
+        ring = self._loop.journal
+        entry = journal.offset(ring, self._told)
+        before = journal.offset(ring, self._told - 1)
+        self._told = (self._told + 1) & journal.COUNT_MASK
+        for field in range(journal.FAULTS, journal.BALANCING):  # status shows the balancers
+            if ring.entries[entry + field] != ring.entries[before + field]:
+                self._tell_entry(EVENT, ring.entries, entry)
+                return
 
-    def _hold(self, allowed: int) -> None:
-        self._allowed = allowed & BOTH
-        self._hold_until_s = self.loop.uptime_s + HOLD_S
-        self.loop.allowed = self._allowed
+    def _tell_entry(self, letter: int, words: "Sequence[int]", start: int) -> None:
+        self._writer.begin(letter)
+        self._writer.add(self._lost)
+        self._writer.end_with_words(words, start, self._loop.journal.width)
 
-    def _listen(self) -> "Iterator[int]":
-        """Each `next` takes one byte if there is one, and says whether there was."""
-        port = self.loop.port
-        given = self.given
-        count = -2  # of numbers begun; -1 while waiting for the letter, and -2 for a new line
-        letter = crc = checked = value = sign = 0
-        while True:
-            byte = port.receive()
-            if byte < 0:
-                yield 0
-                continue
-            crc = _crc16(crc, byte)
-            if byte == _START:
-                count = -1
-                crc = 0xFFFF
-            elif count == -1:
-                letter = byte
-                count = 0
-            elif count < 0:
-                pass
-            elif byte == _SPACE and count < _MOST_NUMBERS:
-                if count:
-                    given[count - 1] = value * sign
-                count += 1
-                checked = crc
-                value = 0
-                sign = 1
-            elif byte == _MINUS:
-                sign = -1
-            elif _ZERO <= byte <= _ZERO + 9 and value <= _LARGEST:
-                value = value * 10 + byte - _ZERO
-            else:
-                # Capitals are our own lines, echoed by a terminal.
-                if byte < _SPACE and count > 1 and value == checked and letter > 0x60:
-                    wanted = 3 if letter in _TAKE_A_NUMBER else 2
-                    if letter == SET_CALIBRATION:
-                        wanted = _MOST_NUMBERS
-                    self.command = letter if count == wanted else -1
-                count = -2
-            yield 1
 
-    def _talk(self) -> "Iterator[int]":
-        """Each `next` gives the next byte to send, or 0 if there is none yet."""
-        loop = self.loop
-        log = self.log
-        ring = loop.journal
-        numbers = self.numbers
-        source: Sequence[int] = numbers
-        told = ring.count
-        lost = status_us = 0
-        overrun = False
-        while True:
-            yield 0
-            # A line is `count` numbers set here, `more` of source[start:], and perhaps `text`.
-            count = 2
-            start = more = 0
-            text = b""
-            command = self.command
-            if command:
-                letter = REPLY
-                numbers[0] = self.given[0]
-                numbers[1] = DONE
-                argument = self.given[1]
-                if command == IDENTIFY:
-                    numbers[2] = PROTOCOL
-                    count = 3
-                    text = self.tables["identity"]
-                elif command == STREAM and 0 <= argument <= 60_000:
-                    self.period_ms = argument
-                    told = ring.count
-                    lost = 0
-                    status_us = loop.now_us - 1000 * argument
-                elif command == GET_CALIBRATION:
-                    source = self.calibration
-                    more = CALIBRATION_WORDS
-                elif command == GET_LOG:
-                    numbers[2] = log.count
-                    numbers[3] = log.saved
-                    numbers[4] = log.boot
-                    numbers[5] = log.failed
-                    count = 6
-                elif command == GET_TRIP:
-                    source = log.records
-                    start = argument % SLOTS * WORDS
-                    more = WORDS
-                elif command == GET_OLD_IDENTITY:
-                    text = log.identities[argument & 3]
-                elif command not in _TURN_GATES_OFF:
-                    numbers[1] = UNKNOWN_COMMAND
-                elif command == HOLD and argument & self._allowed == self._allowed:
-                    self._hold(argument)  # nothing more goes off
-                elif loop.gates and loop.engine.timing & ~loop.faults:
-                    numbers[1] = BUSY  # a break in the current would restart a trip's delay
-                elif command == HOLD:
-                    self._hold(argument)
-                else:
-                    loop.supervisor.alarm(PAUSED)
-                    while loop.gates:
-                        yield 0
-                    source = self._serve(command)
-                    count = 1
-                    more = len(source)
-                self.command = 0
-            elif not self.period_ms:
-                continue
-            elif (ring.count - told) & journal.COUNT_MASK > journal.ENTRIES // 2:
-                # Events come faster than they can be sent: skip them, and say how things stand.
-                lost = (lost + 1) & journal.COUNT_MASK
-                told = ring.count
-                overrun = True
-                continue
-            elif told != ring.count and not overrun:
-                source = ring.entries
-                start = ring.offset(told)
-                before = ring.offset(told - 1)
-                told = (told + 1) & journal.COUNT_MASK
-                for field in range(journal.FAULTS, journal.BALANCING):
-                    if source[start + field] != source[before + field]:
-                        more = ring.width
-                if not more:
-                    continue  # only a balancer moved, and status shows that
-                letter = EVENT
-                numbers[0] = lost
-                count = 1
-            elif overrun or (loop.now_us - status_us) & CLOCK_MASK >= 1000 * self.period_ms:
-                overrun = False
-                told = ring.count
-                status_us = loop.now_us
-                letter = STATUS
-                numbers[0] = lost
-                numbers[1 + journal.UPTIME_S] = loop.uptime_s
-                numbers[1 + journal.UPTIME_US] = loop.uptime_us
-                numbers[1 + journal.FAULTS] = loop.faults
-                numbers[1 + journal.ALARMS] = loop.alarms
-                numbers[1 + journal.GATES] = loop.gates
-                numbers[1 + journal.BALANCING] = loop.balancing
-                count = 1 + journal.READINGS
-                source = loop.engine.readings
-                more = len(source)
-            else:
-                continue
-
-            for index in range(more):
-                if index & 7 == 3:
-                    yield 0
-                numbers[count + index] = source[start + index]
-            count += more
-            yield _START
-            self._crc = 0xFFFF
-            yield letter
-            for index in range(count + 1):
-                yield _SPACE
-                if index < count:
-                    value = numbers[index]
-                else:
-                    if text:
-                        for byte in text:  # noqa: UP028 - `yield from` would allocate
-                            yield byte
-                        yield _SPACE
-                    value = self._crc
-                if value < 0:
-                    yield _MINUS
-                    value = -value
-                power = 1
-                while power <= value // 10:
-                    power *= 10
-                while power:
-                    yield _ZERO + value // power % 10
-                    power //= 10
-            yield _NEWLINE
+# letter: (how many arguments it takes, what it does with the first)
+_COMMANDS: "dict[int, tuple[int, Callable[[Link, int], None]]]" = {
+    IDENTIFY: (0, Link._identify),
+    STREAM: (1, Link._stream),
+    GET_CALIBRATION: (0, Link._get_calibration),
+    GET_LOG: (0, Link._get_log),
+    GET_TRIP: (1, Link._get_trip),
+    GET_OLD_IDENTITY: (1, Link._get_old_identity),
+    HOLD: (1, Link._hold),
+    PROBE: (0, Link._pause_for_a_job),
+    SET_CALIBRATION: (CALIBRATION_WORDS - 1, Link._pause_for_a_job),
+    WRITE_TRIP: (0, Link._pause_for_a_job),
+    CLEAR_LOG: (0, Link._pause_for_a_job),
+}

@@ -1,11 +1,17 @@
-"""The protection loop: read, decide, drive. It allocates nothing once built.
+"""The protection loop: read, decide, drive. It allocates nothing once built, and never waits.
 
-    loop = Loop(chip_tables, board_tables, port)
-    loop.run()
+    loop = Loop(chip_tables, board_tables, hardware)
+    poller = Poller(loop, bus)  # or a Ticker, for an interrupt
+    while True:
+        poller.poll()
 
-To run beside other code, call `poll` every millisecond or so instead. If the calls stop, the
-port's guard turns the gates off.
+If the passes stop, the hardware's guard turns the gates off.
+
+The rest of the firmware runs between passes. It reads the loop's public attributes, may change
+`allowed`, and calls `note_status`, `pause`, `alarm` and `rescale`.
 """
+
+from array import array
 
 from cellward import journal, thermistor
 from cellward.engine import Engine
@@ -26,13 +32,12 @@ from cellward.signals import (
     VM,
 )
 from cellward.supervisor import (
-    BUS_DEAD,
     HIGHEST_CELL_UV,
     IMPLAUSIBLE_CELL,
     LOOP_STALLED,
     LOWEST_CELL_UV,
+    PAUSED,
     RULES_JAMMED,
-    STALE_READINGS,
     STARTING,
     THERMISTOR_FAULT,
     Supervisor,
@@ -42,42 +47,30 @@ from cellward.terminals import Terminals
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
-    from cellward.ports import Port
+    from cellward.ads1x15 import Visit
+    from cellward.ports import Hardware
 
 _DOUBTS_ALLOWED = 3  # a load step can upset the cell front end for a scan or two
 _POWER_DOWN_AFTER_S = 3  # of the chip's sleep: time for the trip log to be saved
 _LONGEST_PASS_TICKS = 100_000  # keeps a stall of any length within small integers
-_SCANS_AFTER_A_SKIP = 2
-_MOST_TASKS_PUT_OFF = 3
-_BUS_RECOVERY_US = 50_000
 
 
 class Loop:
-    """`on_event(loop)` is called after each change, once the gates have been driven."""
-
     def __init__(
-        self,
-        chip: "dict[str, Any]",
-        board: "dict[str, Any]",
-        port: "Port",
-        on_event: "Callable[[Loop], None] | None" = None,
-        scanner: "Callable[..., Any]" = Scanner,
+        self, chip: "dict[str, Any]", board: "dict[str, Any]", hardware: "Hardware"
     ) -> None:
-        self.port = port
         self.engine = Engine(chip, cold_start=True)
         self.supervisor = Supervisor(board["signals"], board["stale_us"])
-        self.scanner = scanner(port.i2c, board, self._take_reading, self.supervisor.alarm)
+        self.scanner = Scanner(board, self._take_reading, self.supervisor.alarm)
         self.journal = journal.Journal(len(self.engine.readings))
         self.taps = None
         if board["probe_taps"]:
-            self.taps = Taps(chip["cells"], board["tap_settle_us"], port.bleed)
-        self.tasks: list[Callable[[], None]] = []  # brief chores; at most one runs in a pass
+            self.taps = Taps(chip["cells"], board["tap_settle_us"], hardware.bleed)
         self.allowed = BOTH  # clear a bit to hold that gate off
 
-        # The state as last driven and reported.
+        # The state as last driven.
         self.gates = 0
         self.faults = self.engine.faults
         self.alarms = STARTING
@@ -85,99 +78,84 @@ class Loop:
         self.uptime_s = 0
         self.uptime_us = 0
         self.now_us = 0
+        self.status = array("i", [0] * 2 * self.journal.width)  # the link's, then the user's
 
+        self._hardware = hardware
         self._terminals = Terminals(self.engine, board)
-        self._on_event = on_event
         self._short_fault: int = chip["short_fault"]
+        self._sleep_fault: int = chip["sleep_fault"]
         self._thermistor_uv: tuple[int, ...] = board["thermistor_uv"]
         self._has_pins: bool = board["has_control_pins"]
         self._pins = PINS_AT_REST
         self._pack_uv = sum(self.engine.readings[CELL_1:])
         self._doubts = [0] * len(self.engine.readings)
-        self._sleep_fault: int = chip["sleep_fault"]
         self._asleep_s = 0
-        self._recovered_us = 0
-        self._task = 0
-        # The shunt waits for the whole pass, so one that is already late puts its chores off.
-        self._late_to_scan: int = board["late_to_scan_us"] // port.tick_us
-        self._late_for_task: int = board["late_for_task_us"] // port.tick_us
-        self._scans_owed = self._tasks_put_off = 0
         self._ticks = -1  # the clock, like the guard's, starts with the first pass
 
-    def run(self) -> None:
-        """Protect for ever. However this ends, it ends with everything off."""
-        try:
-            while True:
-                self.poll()
-        finally:
-            self.port.shut_down()
-
-    def poll(self) -> None:
-        """One pass: the shunt, the decision, the gates, and then one other ADC and a task."""
-        port = self.port
+    def poll(self, visits: "list[Visit]") -> None:
+        """One pass, on what these visits to the ADCs have brought."""
         engine = self.engine
         supervisor = self.supervisor
-        tick_mask = port.tick_mask
+        elapsed_us = self._keep_time()
 
-        ticks = port.ticks()
-        elapsed_ticks = (ticks - self._ticks) & tick_mask if self._ticks >= 0 else 0
-        if elapsed_ticks > _LONGEST_PASS_TICKS:
-            elapsed_ticks = _LONGEST_PASS_TICKS
-        elapsed_us = elapsed_ticks * port.tick_us
-        self._ticks = ticks
-        self.now_us = now_us = (self.now_us + elapsed_us) & CLOCK_MASK
-        self.uptime_us += elapsed_us
-        while self.uptime_us >= 1_000_000:
-            self.uptime_us -= 1_000_000
-            self._count_second()
-
-        self.scanner.read_shunt(now_us)
+        # Read.
+        fresh = self.scanner.take(visits, self.now_us)
         if self._has_pins:
-            pins = port.read_pins()
+            pins = self._hardware.read_pins()
             if pins != self._pins:
                 self._take_pins(pins)
 
+        # Decide.
         supervisor.step(elapsed_us, self.gates, engine.readings[SENSE])
         if not supervisor.alarms & STARTING:
             engine.step(elapsed_us)
         if engine.jammed:
             supervisor.alarm(RULES_JAMMED)
 
-        alarms = supervisor.alarms
-        gates = 0 if alarms else engine.gates & self.allowed
-        cut = port.drive(gates)
-        if cut:
-            self._accept_cut(cut)
-        if (
-            gates != self.gates
-            or engine.faults != self.faults
-            or supervisor.alarms != self.alarms
-            or (engine.balancing != self.balancing and not alarms)
-        ):
-            self._report()
-
+        # Drive. That feeds the guard, so a pass that read nothing may only turn gates off.
+        gates = 0 if supervisor.alarms else engine.gates & self.allowed
+        if fresh:
+            self._drive(gates)
+        elif self.gates & ~gates or not self.gates:
+            self._drive(gates & self.gates)
         taps = self.taps
         if taps:
-            taps.step(self.balancing, now_us)
+            taps.step(self.balancing, self.now_us)
             if taps.open_tap or engine.readings[OPEN_TAP]:
                 self._take_open_tap(taps.open_tap)
-        if alarms & (BUS_DEAD | STALE_READINGS):
-            self._recover_bus()
 
-        # On a board that is always late, neither chore stops altogether.
-        if self._scans_owed:
-            self._scans_owed -= 1
-        elif (port.ticks() - ticks) & tick_mask > self._late_to_scan:
-            self._scans_owed = _SCANS_AFTER_A_SKIP
-        if self._scans_owed != _SCANS_AFTER_A_SKIP:
-            self.scanner.read_another(now_us)
-        late = (port.ticks() - ticks) & tick_mask > self._late_for_task
-        if late and self._tasks_put_off < _MOST_TASKS_PUT_OFF:
-            self._tasks_put_off += 1
-        elif self.tasks:
-            self._tasks_put_off = 0
-            self._task = (self._task or len(self.tasks)) - 1
-            self.tasks[self._task]()
+    def note_status(self, start: int) -> None:
+        """Put a journal entry of this moment in `status`, where no pass changes it."""
+        self._describe(self.status, start)
+
+    def pause(self) -> None:
+        """Gates and balancers off now, and until every input has been read afresh."""
+        self.supervisor.alarm(PAUSED)
+        self._drive(0)
+        if self.taps:
+            self.taps.restart(self.now_us)
+
+    def alarm(self, alarm: int) -> None:
+        self.supervisor.alarm(alarm)
+
+    def rescale(self, signal: int, scale: int, offset_uv: int) -> None:
+        self.scanner.channels[signal].rescale(scale, offset_uv)
+
+    def _keep_time(self) -> int:
+        """Returns the microseconds since the last pass."""
+        hardware = self._hardware
+        ticks = hardware.ticks()
+        elapsed_ticks = (ticks - self._ticks) & hardware.tick_mask if self._ticks >= 0 else 0
+        if elapsed_ticks > _LONGEST_PASS_TICKS:
+            elapsed_ticks = _LONGEST_PASS_TICKS
+        elapsed_us = elapsed_ticks * hardware.tick_us
+        self._ticks = ticks
+        self.now_us = (self.now_us + elapsed_us) & CLOCK_MASK
+        self.uptime_us += elapsed_us
+        while self.uptime_us >= 1_000_000:
+            self.uptime_us -= 1_000_000
+            self._count_second()
+        return elapsed_us
 
     def _count_second(self) -> None:
         self.uptime_s += 1
@@ -186,7 +164,7 @@ class Loop:
         elif self._asleep_s < _POWER_DOWN_AFTER_S:
             self._asleep_s += 1
         # Awake, the controller would go on draining a pack that is already empty.
-        self.port.power_down(self._asleep_s == _POWER_DOWN_AFTER_S)
+        self._hardware.power_down(self._asleep_s == _POWER_DOWN_AFTER_S)
 
     def _take_reading(self, signal: int, value: int, age_us: int) -> None:
         self.supervisor.unread &= ~(1 << signal)
@@ -236,41 +214,52 @@ class Loop:
         for signal in range(CTL, LSW + 1):
             self.engine.read(signal, pins >> (signal - CTL) & 1)
 
-    def _accept_cut(self, cut: int) -> None:
-        """The guard has turned gates off by itself. Agree with it before asking again."""
+    def _drive(self, gates: int) -> None:
+        cut = self._hardware.drive(gates)
+        if cut:
+            gates = self._accept_cut(cut, gates)
+        faults = self.engine.faults
+        alarms = self.supervisor.alarms
+        balancing = 0 if alarms else self.engine.balancing
+        if (
+            gates != self.gates
+            or faults != self.faults
+            or alarms != self.alarms
+            or balancing != self.balancing
+        ):
+            self._report(gates, faults, alarms, balancing)
+
+    def _accept_cut(self, cut: int, gates: int) -> int:
+        """The guard has turned gates off by itself. Agree with it, and return those left on."""
         if cut & GUARD_SHORT and self._short_fault:
             self._terminals.gates_changed(self.gates, self.now_us)
             self.engine.step(0)
             self.engine.trip(self._short_fault)
         else:
             self.supervisor.alarm(LOOP_STALLED)
-        self.port.drive(0 if self.supervisor.alarms else self.engine.gates & self.allowed)
-        self.port.rearm()
+        gates = 0 if self.supervisor.alarms else gates & self.engine.gates
+        self._hardware.drive(gates)
+        self._hardware.rearm()
+        return gates
 
-    def _report(self) -> None:
-        engine = self.engine
-        self.faults = engine.faults
-        self.alarms = self.supervisor.alarms
-        self.balancing = 0 if self.alarms else engine.balancing
-        gates = 0 if self.alarms else engine.gates & self.allowed
-
-        entries = self.journal.entries
-        entry = self.journal.add(engine.readings)
-        entries[entry + journal.UPTIME_S] = self.uptime_s
-        entries[entry + journal.UPTIME_US] = self.uptime_us
-        entries[entry + journal.FAULTS] = self.faults
-        entries[entry + journal.ALARMS] = self.alarms
-        entries[entry + journal.GATES] = gates
-        entries[entry + journal.BALANCING] = self.balancing
-
-        if gates != self.gates:
-            self.gates = gates
+    def _report(self, gates: int, faults: int, alarms: int, balancing: int) -> None:
+        moved = gates != self.gates
+        self.gates = gates
+        self.faults = faults
+        self.alarms = alarms
+        self.balancing = balancing
+        self._describe(self.journal.entries, self.journal.add())
+        if moved:  # only now, as this forgets readings that the entry has to show
             self._terminals.gates_changed(gates, self.now_us)
-        if self._on_event:
-            self._on_event(self)
 
-    def _recover_bus(self) -> None:
-        """Only ever with the gates off, because it may take longer than a pass should."""
-        if (self.now_us - self._recovered_us) & CLOCK_MASK > _BUS_RECOVERY_US:
-            self._recovered_us = self.now_us
-            self.port.recover_bus()
+    def _describe(self, words: "array[int]", start: int) -> None:
+        words[start + journal.UPTIME_S] = self.uptime_s
+        words[start + journal.UPTIME_US] = self.uptime_us
+        words[start + journal.FAULTS] = self.faults
+        words[start + journal.ALARMS] = self.alarms
+        words[start + journal.GATES] = self.gates
+        words[start + journal.BALANCING] = self.balancing
+        position = start + journal.READINGS
+        for value in self.engine.readings:
+            words[position] = value
+            position += 1

@@ -15,7 +15,10 @@ from cellward.triplog import IDENTITY, IDENTITY_FILES, SLOT_BYTES, SLOTS, TRIPS_
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from cellward.link import Link
+    from collections.abc import Sequence
+
+    from cellward.chores import Chores
+    from cellward.ports import Port
 
 KEY_MASK = (1 << 29) - 1
 FIRST_ADDRESS = 0x48
@@ -27,37 +30,46 @@ def seal(payload: bytes) -> bytes:
     return body + struct.pack("<I", crc32(body))
 
 
-def serve(link: "Link", command: int) -> "list[int]":
+def serve(chores: "Chores", command: int, given: "Sequence[int]") -> "list[int]":
     """Gives the numbers of the reply. Raises OSError if the flash is full or broken."""
+
+    def paused_job() -> "list[int]":
+        chores.loop.pause()  # again: passes may have ended the first pause by now
+        return _job(chores, command, given)
+
+    return chores.port.between_passes(paused_job)
+
+
+def _job(chores: "Chores", command: int, given: "Sequence[int]") -> "list[int]":
     if command == PROBE:
-        return [DONE] + _probe(link)
+        return [DONE] + _probe(chores.port)
     if command == SET_CALIBRATION:
-        return [_set_calibration(link)]
+        return [_set_calibration(chores, given)]
     if command == CLEAR_LOG:
-        _clear_log(link)
+        _clear_log(chores)
     else:
-        _write_trip(link)
+        _write_trip(chores)
     return [DONE]
 
 
-def _write_trip(link: "Link") -> None:
+def _write_trip(chores: "Chores") -> None:
     """The oldest record that is only in RAM, if there is one."""
-    log = link.log
+    log = chores.log
     number = max(log.saved, log.count - SLOTS) + 1
     if number <= log.count:
         log.credit = max(log.credit - 1, -1)
-        _write_identity(link)
+        _write_identity(chores)
         at = number % SLOTS * WORDS
         record = seal(struct.pack("<25i", *log.records[at : at + WORDS]))
-        link.loop.port.save(TRIPS_FILE, number % SLOTS * SLOT_BYTES, record)
+        chores.port.save(TRIPS_FILE, number % SLOTS * SLOT_BYTES, record)
         log.saved = number
         log.failed = 0
 
 
-def _write_identity(link: "Link") -> None:
+def _write_identity(chores: "Chores") -> None:
     """Once, in place of the one that has gone longest without a trip."""
-    log = link.log
-    identity = link.tables["identity"]
+    log = chores.log
+    identity = chores.tables["identity"]
     if identity in log.identities:
         return
     last_used = [-1 if not text else 0 for text in log.identities]
@@ -66,13 +78,13 @@ def _write_identity(link: "Link") -> None:
             if text and log.records[at + IDENTITY] == crc32(text) & KEY_MASK:
                 last_used[slot] = max(last_used[slot], log.records[at])
     slot = last_used.index(min(last_used))
-    link.loop.port.save(IDENTITY_FILES[slot], 0, seal(identity))
+    chores.port.save(IDENTITY_FILES[slot], 0, seal(identity))
     log.identities[slot] = identity
 
 
-def _clear_log(link: "Link") -> None:
-    log = link.log
-    link.loop.port.erase((TRIPS_FILE,) + IDENTITY_FILES)
+def _clear_log(chores: "Chores") -> None:
+    log = chores.log
+    chores.port.erase((TRIPS_FILE,) + IDENTITY_FILES)
     for index in range(len(log.records)):
         log.records[index] = 0
     log.identities = [b""] * len(IDENTITY_FILES)
@@ -80,12 +92,12 @@ def _clear_log(link: "Link") -> None:
     log.credit = max(log.credit, 1)
 
 
-def _set_calibration(link: "Link") -> int:
-    port = link.loop.port
-    words = [link.tables["front_end"]] + list(link.given[1:-1])
-    if not apply_calibration(link.loop, link.tables, words):
+def _set_calibration(chores: "Chores", given: "Sequence[int]") -> int:
+    port = chores.port
+    words = [chores.tables["front_end"]] + list(given[1:])
+    if not apply_calibration(chores.loop, chores.tables, words):
         return OUT_OF_BOUNDS
-    apply_calibration(link.loop, link.tables, link.calibration)  # until the new one is safe
+    apply_calibration(chores.loop, chores.tables, chores.calibration)  # until the new one is safe
     payload = struct.pack("<16i", *words)
     first, second = CALIBRATION_FILES
     # The copy that a restart would use is written last, so one of the two is always whole.
@@ -95,19 +107,20 @@ def _set_calibration(link: "Link") -> int:
         if unseal(port.load(name)) != payload:
             return STORAGE_FAILED
         if name == first:
-            apply_calibration(link.loop, link.tables, words)
-            link.calibration = [CALIBRATED] + words[1:]
+            apply_calibration(chores.loop, chores.tables, words)
+            chores.calibration = [CALIBRATED] + words[1:]
     return DONE
 
 
-def _probe(link: "Link") -> "list[int]":
+def _probe(port: "Port") -> "list[int]":
     """Read every ADC address over and over, without feeding the guard. The reply is how many
     rounds there were, how many each address answered, and what the guard then reported."""
-    port = link.loop.port
+    hardware = port.hardware
+    port.recover_bus()  # a visit may be half made
     word = bytearray(2)
     tally = [0] * 5
-    began = port.ticks()
-    while (port.ticks() - began) & port.tick_mask < _PROBE_US // port.tick_us:
+    began = hardware.ticks()
+    while (hardware.ticks() - began) & hardware.tick_mask < _PROBE_US // hardware.tick_us:
         if not port.i2c:
             continue  # a user's driver has the bus
         tally[0] += 1
@@ -117,4 +130,4 @@ def _probe(link: "Link") -> "list[int]":
                 tally[1 + index] += 1
             except OSError:
                 pass
-    return tally + [port.drive(0)]
+    return tally + [hardware.drive(0)]

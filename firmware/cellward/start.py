@@ -1,20 +1,31 @@
-"""Starts cellward on a board that `cellward deploy` has filled. All of `main.py` can be:
+"""Starts cellward on a board that `cellward deploy` has filled.
 
-    from cellward.start import run
-    run()
+On a Pico with MicroPython it protects from an interrupt, and the processor is yours:
 
-A program that has work of its own polls instead, and never pauses for long:
+    protector = protect(on_event=show)
+    while True:
+        time.sleep(1)
+        print(protector.cell_mv())
+
+Elsewhere a program polls, and never pauses for long:
 
     with Protector(on_event=show) as protector:
         while True:
             protector.poll()
             ...
+
+A program with nothing else to do calls `run()`, on any runtime.
 """
 
-import gc
 import sys
+import time
+from array import array
 
-from cellward.signals import CELL_1, CHG, DSG, SENSE
+from cellward import journal
+from cellward.assembly import Assembly
+from cellward.assembly import Maintenance as Maintenance
+from cellward.moment import Moment
+from cellward.signals import CHG, DSG
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,114 +34,162 @@ if TYPE_CHECKING:
 
     OnEvent = Callable[["Protector"], object]
 
-_HOT_METHODS = (
-    "read step drive read_pins read_another read_sense serve microvolts _begin _take_cell"
-)
+# Polls between two turns of the chores, when they have work and when they have none.
+_BUSY_POLLS = 1
+_IDLE_POLLS = 8
+_MOST_CHORES_AT_ONCE = 40  # beside the interrupt, before anything else gets a turn
+_IDLE_MS = 2
 
-
-class Maintenance(Exception):
-    """The board must not protect now. Its gates are off and its watchdog has not been started."""
-
-
-def _import_once(name: str) -> "Any":
-    """A module that only start-up needs. The heap is given back when the caller lets go of it."""
-    package = sys.modules["cellward"]
-    __import__("cellward." + name)
-    delattr(package, name)
-    return sys.modules.pop("cellward." + name)
-
-
-def _make_port(config: "Any", owns_bus: bool) -> "Any":
-    name = "cellward.ports." + config.RUNTIME + "_port"
-    __import__(name)
-    module = sys.modules[name]
-    if module.wants_maintenance(config.BOARD):
-        raise Maintenance("the maintenance jumper is fitted")
-    return module.RuntimePort(config.CHIP, config.BOARD, owns_bus)
-
-
-def _bind_hot_methods(loop: "Any") -> None:
-    """MicroPython looks through a whole instance before its class, so put them where it starts."""
-    scanner = loop.scanner
-    parts = [loop, loop.engine, loop.supervisor, loop.taps, loop._terminals, loop.port, scanner]
-    for part in parts + scanner.converters + list(scanner.channels.values()):
-        for name in _HOT_METHODS.split():
-            if hasattr(part, name):
-                setattr(part, name, getattr(part, name))
+_in_background: "Protector | None" = None
 
 
 class Protector:
-    """`on_event(protector)` is called after each change of a fault, a gate or a balancer.
+    """`on_event(protector)` is called after each change of a fault, a gate or a balancer. For as
+    long as it runs, the protector answers as of that change.
 
     `drivers` maps I2C addresses to `adafruit_ads1x15` objects, to read the ADCs through those.
     """
 
     def __init__(
-        self, on_event: "OnEvent | None" = None, drivers: "dict[int, Any] | None" = None
+        self,
+        on_event: "OnEvent | None" = None,
+        drivers: "dict[int, Any] | None" = None,
+        _needs_interrupt: bool = False,
     ) -> None:
-        damage = _import_once("manifest").find_damage()
-        if damage:
-            raise Maintenance(damage + "; run `cellward deploy` again")
-        from cellward.link import Link
-        from cellward.loop import Loop
-        from cellward.scanner import Scanner
+        if _in_background:
+            raise RuntimeError("cellward is already protecting; protect() gives that protector")
+        self._parts = parts = Assembly(drivers, _needs_interrupt)
+        self._loop = parts.loop
+        self._poller = parts.poller
+        self._is_polled = True
+        self._polls_to_chores = 0
+        self._on_event = on_event
+        self._told = 0  # of the journal's entries
+        self._event = array("i", [0] * parts.loop.journal.width)
+        self._is_telling = False
 
-        config = _import_once("config")
-        self._fault_names: str = config.FAULT_NAMES
-        self._alarm_names: str = config.ALARM_NAMES
-        self._sense_uohm: int = config.SENSE_UOHM
-        self._port = port = _make_port(config, drivers is None)
-        scanner: Any = Scanner
-        if drivers is not None or config.RUNTIME == "blinka":
-            from cellward.ports.adafruit_scanner import through_drivers
+    def poll(self) -> None:
+        """One pass of the loop, and a little of the chores."""
+        if not self._is_polled:
+            return
+        self._poller.poll()
+        if self._on_event and self._told != self._loop.journal.count:
+            self._tell_event()
+        elif self._polls_to_chores:
+            self._polls_to_chores -= 1
+        else:
+            self._polls_to_chores = _BUSY_POLLS if self._parts.chores.work() else _IDLE_POLLS
 
-            scanner = through_drivers(drivers, port.i2c, config.BOARD)
+    async def task(self) -> None:
+        """Poll for ever, and let `asyncio`'s other tasks run after each pass."""
+        import asyncio
 
-        def tell(_: object) -> None:
-            if on_event:
-                on_event(self)
-
-        self._loop = Loop(config.CHIP, config.BOARD, port, tell, scanner)
-        self._link = Link(self._loop, config.LINK)
-        self.poll = self._loop.poll
-        if config.RUNTIME == "micropython":
-            _bind_hot_methods(self._loop)
-        del config
-        gc.collect()
+        try:
+            while True:
+                self.poll()
+                await asyncio.sleep(0 if self._is_polled else 1)
+        finally:
+            if self._is_polled:
+                self._loop.pause()
 
     def __enter__(self) -> "Protector":
         return self
 
     def __exit__(self, kind: "type | None", *_: object) -> None:
-        """Everything off. Unless a person pressed Ctrl-C, the watchdog then restarts the board."""
-        self._port.shut_down()
+        """Everything off. Unless a person pressed Ctrl-C, the board then restarts."""
+        global _in_background
+        _in_background = None
+        self._is_polled = False
+        port = self._parts.port
+        try:
+            self._loop.pause()
+        finally:
+            port.shut_down()
         if kind is KeyboardInterrupt:
-            self._port.stop_watchdog()
+            port.stop_watchdog()
+        else:
+            port.restart()
 
     @property
     def chg(self) -> bool:
-        return bool(self._loop.gates & CHG)
+        return bool(self._gates() & CHG)
 
     @property
     def dsg(self) -> bool:
-        return bool(self._loop.gates & DSG)
+        return bool(self._gates() & DSG)
 
     def faults(self) -> list[str]:
-        """The names of the faults and alarms that stand. This and the next two allocate."""
-        loop = self._loop
-        return [
-            name
-            for names, bits in ((self._fault_names, loop.faults), (self._alarm_names, loop.alarms))
-            for index, name in enumerate(names.split())
-            if bits >> index & 1
-        ]
+        """The names of the faults and alarms that stand. This and the next three allocate."""
+        return self._moment().faults()
 
     def cell_mv(self) -> list[int]:
-        return [(cell_uv + 500) // 1000 for cell_uv in self._loop.engine.readings[CELL_1:]]
+        return self._moment().cell_mv()
 
     def current_ma(self) -> int:
         """Positive while charging."""
-        return round(self._loop.engine.readings[SENSE] * -1000 / self._sense_uohm)
+        return self._moment().current_ma()
+
+    def snapshot(self) -> Moment:
+        """All five of those answers from one moment, which is now even in `on_event`."""
+        start = len(self._event)
+        self._loop.note_status(start)
+        return Moment(list(self._loop.status)[start:], self._parts.legend)
+
+    def _moment(self) -> Moment:
+        return Moment(self._event, self._parts.legend) if self._is_telling else self.snapshot()
+
+    def _gates(self) -> int:
+        return int(self._event[journal.GATES] if self._is_telling else self._loop.gates)
+
+    def _tell_event(self) -> None:
+        ring = self._loop.journal
+        if journal.is_overtaken(ring, self._told):
+            self._told = (ring.count - 1) & journal.COUNT_MASK
+        start = journal.offset(ring, self._told)
+        for field in range(len(self._event)):
+            self._event[field] = ring.entries[start + field]
+        self._told = (self._told + 1) & journal.COUNT_MASK
+        if self._on_event:
+            try:
+                self._is_telling = True
+                self._on_event(self)
+            finally:
+                self._is_telling = False
+
+    def _start_ticking(self) -> None:
+        self._is_polled = False
+        self._parts.port.start_ticking()
+
+    def _work(self) -> bool:
+        """What `poll` does besides a pass, when the interrupt makes those. True if more waits."""
+        chores = self._parts.chores
+        turns = _MOST_CHORES_AT_ONCE
+        while turns and chores.work():
+            turns -= 1
+        # The trip log may be holding CHG off for a moment, which a slow `on_event` would stretch.
+        if self._told == self._loop.journal.count or chores.log_is_busy:
+            return not turns
+        self._tell_event()
+        return True
+
+    def _work_in_background(self) -> bool:
+        try:
+            return self._work()
+        except Exception as error:  # from `on_event`; there is no caller to raise it to
+            sys.print_exception(error)  # type: ignore[attr-defined]
+            return True
+
+
+def protect(on_event: "OnEvent | None" = None) -> Protector:
+    """Protect in the background from now on. A second call only replaces `on_event`."""
+    global _in_background
+    if not _in_background:
+        protector = Protector(on_event, None, True)
+        protector._start_ticking()
+        protector._parts.port.start_background(protector._work_in_background)
+        _in_background = protector
+    _in_background._on_event = on_event
+    return _in_background
 
 
 def run(on_event: "OnEvent | None" = None, drivers: "dict[int, Any] | None" = None) -> None:
@@ -141,6 +200,10 @@ def run(on_event: "OnEvent | None" = None, drivers: "dict[int, Any] | None" = No
         print("cellward: maintenance boot, gates off:", reason)
         return
     with protector:
-        poll = protector.poll
-        while True:  # bytecode on every runtime: machine code would never notice Ctrl-C
-            poll()
+        if protector._parts.has_interrupt:
+            protector._start_ticking()
+            while True:
+                if not protector._work():
+                    time.sleep_ms(_IDLE_MS)  # type: ignore[attr-defined]
+        while True:
+            protector.poll()

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from cellward.loop import Loop
+    from cellward.ports import Port
 
 FORMAT = 1
 SEAL_BYTES = 7
@@ -38,23 +39,29 @@ def unseal(data: bytes) -> bytes:
     return b""
 
 
+def calibrated(scale: int, offset_uv: int, gain_ppm: int, shift_uv: int) -> tuple[int, int]:
+    """The scale and offset of a channel that reports nominal * (1 + gain_ppm / 1e6) + shift_uv."""
+    gain = 1_000_000 + gain_ppm
+    return scale * gain // 1_000_000, offset_uv * gain // 1_000_000 + shift_uv
+
+
 def apply_calibration(loop: "Loop", tables: "dict[str, Any]", words: "Sequence[int]") -> bool:
     """Refuses, changing nothing, a correction that the board's own tolerances cannot explain."""
     for index in range(1, CALIBRATION_WORDS):
         if abs(words[index]) > tables["calibration_bounds"][index]:
             return False
-    for signal, channel in loop.scanner.channels.items():
+    for signal, _, _, scale, offset_uv in tables["channels"]:
         if signal == SENSE:
-            channel.calibrate(0, words[1])
+            loop.rescale(signal, *calibrated(scale, offset_uv, 0, words[1]))
         elif signal >= CELL_1:
             index = 2 + 2 * (signal - CELL_1)
-            channel.calibrate(words[index], words[index + 1])
+            loop.rescale(signal, *calibrated(scale, offset_uv, words[index], words[index + 1]))
     return True
 
 
-def load_calibration(loop: "Loop", tables: "dict[str, Any]") -> "list[int]":
+def load_calibration(loop: "Loop", port: "Port", tables: "dict[str, Any]") -> "list[int]":
     """Apply the first whole copy. If both are damaged, the gates stay off."""
-    copies = [loop.port.load(name) for name in CALIBRATION_FILES]
+    copies = [port.load(name) for name in CALIBRATION_FILES]
     payload = unseal(copies[0]) or unseal(copies[1])
     # The second copy is begun only once the first is whole, so until then there was none to lose.
     state = DAMAGED if copies[1] or payload else UNCALIBRATED
@@ -66,5 +73,5 @@ def load_calibration(loop: "Loop", tables: "dict[str, Any]") -> "list[int]":
             words[0] = CALIBRATED
             return words
     if state == DAMAGED:
-        loop.supervisor.alarm(BAD_SETTINGS)
+        loop.alarm(BAD_SETTINGS)
     return [state] + [0] * (CALIBRATION_WORDS - 1)

@@ -20,7 +20,7 @@ WORK = 2
 UNUSABLE = -(1 << 29)
 
 _ODD_CELLS = 0b1010101
-_LONGEST_WORK_US = 260_000  # just over a balancing turn, so that turns set the pace
+LONGEST_WORK_US = 260_000  # just over a balancing turn, so that turns set the pace
 _JUMP_UV = 800_000  # more than 10 ohms of wire could explain
 _NOISE_UV = 30_000
 _COLLAPSED_UV = 500_000
@@ -76,16 +76,20 @@ class Taps:
         """Move on to the next phase if it is time. `balancing` is what the engine wants bled."""
         if self.phase == WORK:
             worked_us = (now_us - self._began_us) & CLOCK_MASK
-            if balancing != self._bleeding or worked_us > _LONGEST_WORK_US:
-                self._enter(QUIET, 0, now_us)
+            if balancing != self._bleeding or worked_us > LONGEST_WORK_US:
+                self.restart(now_us)
         elif self._unread:
-            if self.phase == PROBE and (now_us - self._began_us) & CLOCK_MASK > _LONGEST_WORK_US:
-                self._enter(QUIET, 0, now_us)  # readings have stopped: do not bleed blind
+            if self.phase == PROBE and (now_us - self._began_us) & CLOCK_MASK > LONGEST_WORK_US:
+                self.restart(now_us)  # readings have stopped: do not bleed blind
         elif self.phase == QUIET:
             self._probed ^= self._all
             self._enter(PROBE, self._probed, now_us)
         else:
             self._judge_probe(balancing, now_us)
+
+    def restart(self, now_us: int) -> None:
+        """Stop bleeding, and begin a new round."""
+        self._enter(QUIET, 0, now_us)
 
     def _judge_probe(self, balancing: int, now_us: int) -> None:
         # A cell that moved spoils one probe, so believe the smaller of two of the same kind.
@@ -101,7 +105,7 @@ class Taps:
             # A load step can look the same once, so repeat this probe before believing it.
             self._suspect = found
             self._probed ^= self._all
-            self._enter(QUIET, 0, now_us)
+            self.restart(now_us)
             return
         # A tap may already float where one probe pulls it, so odd and even must both pass.
         self.open_tap = self._suspect = found or self._found_last_time
@@ -121,7 +125,8 @@ class Taps:
         below_top_uv = 0
         for index in range(top):
             below_top_uv += self._quiet_uv[index]
-            lower, upper = shift_uv[index], shift_uv[index + 1]
+            lower = shift_uv[index]
+            upper = shift_uv[index + 1]
             if (lower < -_JUMP_UV and upper > _JUMP_UV) or (lower > _JUMP_UV and upper < -_JUMP_UV):
                 return index + 1
         # The top cell has no neighbour to jump. Only the pack's voltage tells it from a dead cell.

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from cellward.loop import Loop
+    from cellward.ports import Port
 
 # The words of a record.
 NUMBER = 0  # counts from 1; 0 is an empty slot
@@ -37,7 +38,7 @@ IDENTITY_FILES = ("id0", "id1", "id2", "id3")
 
 # What `keep` wants.
 IDLE = 0
-AGAIN = 1  # the next pass too
+AGAIN = 1  # another turn at once
 WRITE = 2  # a record written now
 
 MOST_CREDIT = 8  # writes in a burst; then one for each...
@@ -50,10 +51,10 @@ _LOOK_AGAIN_S = 600
 
 
 class TripLog:
-    def __init__(self, loop: "Loop", tables: "dict[str, Any]") -> None:
+    def __init__(self, loop: "Loop", port: "Port", tables: "dict[str, Any]") -> None:
         self.records = records = array("i", [0] * (SLOTS * WORDS))
         self.count = 0  # the number of the newest record, which is in slot count % SLOTS
-        stored = loop.port.load(TRIPS_FILE)
+        stored = port.load(TRIPS_FILE)
         for slot in range(SLOTS):
             payload = unseal(stored[slot * SLOT_BYTES : (slot + 1) * SLOT_BYTES])
             if len(payload) == 4 * WORDS:
@@ -64,7 +65,7 @@ class TripLog:
         self.boot = records[self.count % SLOTS * WORDS + BOOT] + 1
         self.failed = 0  # the last write did
         # What the bits of older records meant. Reading flash later would hold up the loop.
-        self.identities = [unseal(loop.port.load(name)) for name in IDENTITY_FILES]
+        self.identities = [unseal(port.load(name)) for name in IDENTITY_FILES]
         if tables["identity"] in self.identities:  # keep one copy in RAM, not two
             self.identities[self.identities.index(tables["identity"])] = tables["identity"]
         self.seen = loop.journal.count
@@ -85,10 +86,10 @@ class TripLog:
             yield IDLE
             now_s = loop.uptime_s
             if self.seen != ring.count:
-                if (ring.count - self.seen) & journal.COUNT_MASK > journal.ENTRIES // 2:
-                    # Only chattering gates do this, and the entries are about to be overwritten.
+                if journal.is_overtaken(ring, self.seen):
+                    # The gates chatter, or the chores were held up for seconds.
                     self.seen = (ring.count - 1) & journal.COUNT_MASK
-                entry = ring.offset(self.seen)
+                entry = journal.offset(ring, self.seen)
                 new_faults = entries[entry + journal.FAULTS] & ~(faults | sleep)
                 new_alarms = entries[entry + journal.ALARMS] & ~(alarms | STARTING | PAUSED)
                 faults = entries[entry + journal.FAULTS]

@@ -62,6 +62,9 @@ class BlinkaPort(DigitalioPort):
         self._guard.shut_down()
         self._stop_balancers()
 
+    def restart(self) -> None:
+        pass  # that is for whatever started the process
+
     def stop_watchdog(self) -> None:
         pass
 

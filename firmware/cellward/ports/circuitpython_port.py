@@ -53,7 +53,7 @@ class _Bus:
         if self._i2c:
             self._i2c.deinit()
         self._i2c = None
-        self.writeto = self.readfrom_into = self._fail
+        self.writeto = self.readfrom_into = self.writeto_then_readfrom = self._fail
         scl_pin, sda_pin = _find_pin(self._wiring["scl"]), _find_pin(self._wiring["sda"])
         with DigitalInOut(scl_pin) as scl, DigitalInOut(sda_pin) as sda:
             scl.switch_to_output(True, DriveMode.OPEN_DRAIN)
@@ -69,8 +69,9 @@ class _Bus:
             return  # a line is still low; transfers fail until the next recovery
         i2c.try_lock()
         self.writeto, self.readfrom_into = i2c.writeto, i2c.readfrom_into
+        self.writeto_then_readfrom = i2c.writeto_then_readfrom
 
-    def _fail(self, address: int, data: "bytes | bytearray") -> None:
+    def _fail(self, address: int, *buffers: "bytes | bytearray") -> None:
         raise OSError("the I2C bus is stuck")
 
 

@@ -9,10 +9,13 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from cellward.ports import Result
+
 
 class DigitalioPort:
     def __init__(self, board: "dict[str, Any]", find_pin: "Callable[[int], object]") -> None:
         pins = board["pins"]
+        self.hardware: Any = self
         self._find_pin = find_pin
         self._balancers = [self._claim_output(number) for number in board["balance_pins"]]
         self._power_switch = self._claim_output(pins["sleep"]) if "sleep" in pins else None
@@ -38,6 +41,9 @@ class DigitalioPort:
     def power_down(self, down: bool) -> None:
         if self._power_switch:
             self._power_switch.value = down
+
+    def between_passes(self, job: "Callable[[], Result]") -> "Result":
+        return job()  # passes come only when they are asked for
 
     def _stop_balancers(self) -> None:
         self.bleed(0)

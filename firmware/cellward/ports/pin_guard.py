@@ -13,7 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from cellward.ports import Port
+    from cellward.ports import Hardware
 
     Output = Callable[[int], object]
     Input = Callable[[], int]
@@ -26,14 +26,14 @@ def _unwired(level: int = 0) -> int:
 class PinGuard:
     def __init__(
         self,
-        port: "Port",
+        clock: "Hardware",
         pins: dict[str, int],
         short_gates: int,
         output: "Callable[[int], Output]",
         sense: "Callable[[int], Input]",
         feed_watchdog: "Callable[[], object]" = _unwired,
     ) -> None:
-        self._port = port
+        self._clock = clock
         self._short_gates = short_gates
         self._chg = output(pins["chg"])
         self._dsg = output(pins["dsg"])
@@ -44,15 +44,15 @@ class PinGuard:
         self._feed_watchdog = feed_watchdog
         self._asked = self._granted = self._cut = 0
         self._allowed = CHG | DSG
-        self._fed_at = port.ticks()
+        self._fed_at = clock.ticks()
         self.rearm()  # a latch may power up either way
 
     def drive(self, gates: int) -> int:
-        port = self._port
-        now = port.ticks()
+        clock = self._clock
+        now = clock.ticks()
         if self._shorted() and (self._latches or self._granted & DSG):
             self._cut |= GUARD_SHORT
-        if self._granted and (now - self._fed_at) & port.tick_mask > HOLD_US // port.tick_us:
+        if self._granted and (now - self._fed_at) & clock.tick_mask > HOLD_US // clock.tick_us:
             self._cut |= GUARD_STARVED
         self._fed_at = now
         self._asked = gates
@@ -70,7 +70,7 @@ class PinGuard:
         self._clear_latch(1)
         self._clear_latch(0)
         self._cut = 0
-        self._fed_at = self._port.ticks()
+        self._fed_at = self._clock.ticks()
         self._grant(self._asked)
 
     def shut_down(self) -> None:

@@ -17,6 +17,7 @@ FREQUENCY_HZ = 5_000_000  # the counting loops take five cycles, so they count m
 DELAY_BITS = 13
 HOLD_BITS = 17
 REARM = 0  # the only word that ends a cut
+GUARD_MACHINE = 3  # on MicroPython: the last of its block, out of the way of programs' own
 
 # Instruction encodings, from section 3.4 of the RP2040 datasheet.
 JMP = 0x0000

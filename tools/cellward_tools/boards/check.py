@@ -13,7 +13,7 @@ from cellward_tools.chips import Chip, Setting
 from cellward_tools.chips.compiler import resting_cell_v
 from cellward_tools.chips.rules import Reading
 from cellward_tools.protectors import Setup
-from cellward_tools.tables import firmware_tables
+from cellward_tools.tables import board_timing, firmware_tables
 
 CALIBRATE_AT = 0.95  # of the overcharge level
 PIO_ERROR_US = 1
@@ -54,7 +54,7 @@ class _Check:
     def __init__(self, setup: Setup, board: Board, runtime: str, meter: Meter) -> None:
         self.setup, self.chip, self.board, self.meter = setup, setup.chip, board, meter
         self.tables = firmware_tables(setup, board, runtime)
-        self.delays = Delays(setup, board, runtime, self.tables)
+        self.delays = Delays(setup, board, board_timing(setup, board, runtime))
         limits = self.chip.limits
         self.short = next((x.setting for x in limits if x.fault.name == "short_circuit"), None)
         cell_levels = [x.setting.value for x in limits if x.reading.signal == signals.CELL_1]

@@ -1,21 +1,21 @@
 """A chip's delays as a board keeps them, and the timers that keep them best."""
 
+import math
 from dataclasses import dataclass
 
 from cellward import signals
 from cellward_tools.boards.description import Board
 from cellward_tools.boards.ratings import Gates
-from cellward_tools.boards.timing import Span, Trace, traces, widest
+from cellward_tools.boards.timing import Span, Timing, widest
 from cellward_tools.chips import Chip, Fault, Setting
 from cellward_tools.chips.compiler import Tables
 from cellward_tools.chips.rules import Reading
-from cellward_tools.fake.port import DECISION_US
 from cellward_tools.protectors import Setup
 
 TRIP, RELEASE = 1, 3  # where a latch's row holds its two timers
-# How much longer than the fake board's a real loop's passes may take around a timer, together.
-BUSY_PASSES_US = {"micropython": 400, "circuitpython": 1_000, "blinka": 30_000}
 SHORT_DELAY_US = 25_000  # below this, sampling is a large part of the delay
+CURRENT_DELAY_ERROR = 0.05  # beyond this, a longer delay on the current is trimmed too
+_POLLED_STEP_US = 250
 NAMES = {signals.SENSE: "sense", signals.VM: "vm", signals.HOTTEST: "temp"}
 _READ_FROM = {
     signals.CHARGER: signals.VM,
@@ -73,22 +73,11 @@ def timers_of(chip: Chip) -> list[Timer]:
     ]
 
 
-# Both take a good part of a second, and a user's tests build the same board again and again.
-_traces: dict[str, list[Trace]] = {}
-_fitted: dict[str, tuple[tuple[object, ...], ...]] = {}
-
-
 class Delays:
     """Spans from a step at the pack until a FET has switched."""
 
-    def __init__(
-        self, setup: Setup, board: Board, runtime: str, tables: tuple[Tables, Tables]
-    ) -> None:
-        self._board, self._cells, self._runtime = board, setup.cells, runtime
-        key = repr((runtime, tables[1]))
-        if key not in _traces:
-            _traces[key] = traces(setup, board, runtime, tables)
-        self._traces = _traces[key]
+    def __init__(self, setup: Setup, board: Board, timing: Timing) -> None:
+        self._board, self._cells, self._timing = board, setup.cells, timing
 
     def _lag_us(self, signal: int) -> float:
         name = NAMES.get(signal, f"cell{signal - signals.CELL_1 + 1}")
@@ -104,17 +93,17 @@ class Delays:
     def sampled_us(self, timer: Timer, timer_us: int) -> Span:
         """The loop's own part, from the ADC's pin to the gate's."""
         inputs = timer.inputs(self._cells)
-        spans = [trace.delay_us(signal, timer_us) for trace in self._traces for signal in inputs]
-        low, high = widest(spans)
-        return Span(low + DECISION_US, high + DECISION_US)
+        low, high = widest([self._timing.delay_us(signal, timer_us) for signal in inputs])
+        decision_us = self._timing.costs.decision_us
+        return Span(low + decision_us.low, high + decision_us.high)
 
     def span_us(self, timer: Timer, timer_us: int) -> Span:
         if timer.fault.samples and timer.column == TRIP:  # a period, which keeps its own time
-            pass_us = max(trace.longest_pass_us for trace in self._traces)
+            pass_us = self._timing.longest_pass_us
             return Span(timer_us - pass_us, timer_us + pass_us)
         low, high = self.sampled_us(timer, timer_us)
         lag_us = max(map(self._lag_us, timer.inputs(self._cells)))
-        return Span(low, high + lag_us + self.switching_us(timer) + BUSY_PASSES_US[self._runtime])
+        return Span(low, high + lag_us + self.switching_us(timer) + self._timing.costs.busy_us)
 
     def best_timer_us(self, timer: Timer) -> int:
         """The chip's own delay, less the time that sampling takes where that matters.
@@ -124,7 +113,9 @@ class Delays:
         """
         typical_us, (least, most) = timer.setting.in_engine_units, timer.window_us
         late_us = self.span_us(timer, typical_us).high
-        if timer.fault.samples or (typical_us >= SHORT_DELAY_US and late_us <= most):
+        on_current = timer.inputs(self._cells) == {signals.SENSE} and self._timing.is_fixed
+        fine_us = min(most, typical_us * (1 + CURRENT_DELAY_ERROR)) if on_current else most
+        if timer.fault.samples or (typical_us >= SHORT_DELAY_US and late_us <= fine_us):
             return typical_us
 
         def badness(timer_us: int) -> tuple[float, float, float, int]:
@@ -132,20 +123,20 @@ class Delays:
             mean_us = sum(self.sampled_us(timer, timer_us)) / 2
             return max(least - low, 0), max(high - most, 0), abs(mean_us - typical_us), -timer_us
 
-        # A timer of 1 µs still waits for the next pass, which is not what one of 0 does.
-        step_us = (late_us - typical_us) / 12
-        choices = {max(round(typical_us - n * step_us), 1) for n in range(13)}
-        return min(choices | ({0} if 1 in choices else set()), key=badness) if typical_us else 0
+        return min(self._choices_us(typical_us, late_us), key=badness)
+
+    def _choices_us(self, typical_us: int, late_us: float) -> set[int]:
+        """At a fixed rate, halfway between two passes, so that jitter never adds or drops one."""
+        step_us = self._timing.longest_pass_us if self._timing.is_fixed else _POLLED_STEP_US
+        first = max(math.floor((2 * typical_us - late_us) / step_us) - 1, 0)
+        steps = range(first, math.ceil(typical_us / step_us))
+        return {0, *(min(round((n + 0.5) * step_us), typical_us) for n in steps)}
 
 
-def fit_timers(setup: Setup, board: Board, runtime: str, tables: tuple[Tables, Tables]) -> Tables:
-    """The chip's tables, with each timer as `Delays.best_timer_us` chooses it for this board."""
-    key = repr((runtime, board, tables, setup.chip.settings))
-    if key not in _fitted:
-        delays = Delays(setup, board, runtime, tables)
-        rows = [list(row) for row in tables[0]["latches"]]
-        for timer in timers_of(setup.chip):
-            if timer.is_in_its_row and not timer.is_guarded:
-                rows[timer.row][timer.column] = delays.best_timer_us(timer)
-        _fitted[key] = tuple(map(tuple, rows))
-    return {**tables[0], "latches": _fitted[key]}
+def fit_timers(setup: Setup, delays: Delays, chip: Tables) -> Tables:
+    """The chip's tables, with each timer as `Delays.best_timer_us` chooses it."""
+    rows = [list(row) for row in chip["latches"]]
+    for timer in timers_of(setup.chip):
+        if timer.is_in_its_row and not timer.is_guarded:
+            rows[timer.row][timer.column] = delays.best_timer_us(timer)
+    return {**chip, "latches": tuple(map(tuple, rows))}

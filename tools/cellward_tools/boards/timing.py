@@ -1,38 +1,26 @@
-"""How late a board acts, traced from the real loop on the board's fake hardware.
+"""How late a board acts, by arithmetic from its schedule.
 
-Nothing here knows the scanner's schedule. The loop runs for a while, and the trace notes when each
-conversion began and in which pass it reached the engine.
+With an interrupt every visit and decision has its fixed time. A runtime that polls takes as long as
+its interpreter and bus do, so there the same sums use the costs in `POLLED`.
 """
 
+import math
 from bisect import bisect_left
-from collections import defaultdict
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import pairwise, product
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 from cellward import signals
-from cellward.loop import Loop
-from cellward.scanner import Scanner
-from cellward.supervisor import LOOP_STALLED, STALE_READINGS
-from cellward.taps import PROBE
-from cellward_tools.boards.description import SAMPLES_PER_S, Board
-from cellward_tools.chips.compiler import Tables, resting_cell_v
-from cellward_tools.conditions import Conditions
-from cellward_tools.errors import InputError
-from cellward_tools.fake.circuit import Circuit, Flaws
-from cellward_tools.fake.port import FakePort
-from cellward_tools.protectors import Setup
+from cellward.taps import LONGEST_WORK_US
+from cellward_tools.boards.description import Board
+from cellward_tools.boards.schedule import Schedule, Visit
 
-ADC_CLOCK_ERRORS = (-0.1, 0.0, 0.1)
-SENSE_MV = (0, 2)  # the scanner takes longer over a reading of exactly zero
-WARM_UP_US = 60_000
-LONGEST_TRACED_DELAY_US = 20_000  # a longer timer is simply late by up to a pass
+JITTER_US = 100  # of a pass's clock reading, as other interrupts and the visit before it vary
 PROBES_TO_FIND_A_TAP = 3  # the wrong parity, the right one, and its repeat
-TOO_SLOW = (
-    "on this board the loop cannot read its inputs often enough to keep a gate on; "
-    "raise i2c.frequency_hz, or shorten taps.settle_us"
-)
+# The transfers of `ports/blocking_bus.py`.
+_FREE_RUNNING_BITS = 29
+_SINGLE_SHOT_BITS = 116
 
 
 class Span(NamedTuple):
@@ -40,141 +28,167 @@ class Span(NamedTuple):
     high: float
 
 
-class _Sample(NamedTuple):
-    began_us: float
-    ended_us: float
-    in_pass: int
-
-
-@dataclass
-class Trace:
-    clock_us: list[int] = field(default_factory=list)  # what each pass took the time to be
-    driven_us: list[float] = field(default_factory=list)  # when each pass drove the gates
-    samples: dict[int, list[_Sample]] = field(default_factory=lambda: defaultdict(list))
-    probes_us: list[float] = field(default_factory=list)
-
-    @cached_property
-    def longest_pass_us(self) -> float:
-        return max(after - before for before, after in pairwise(self.driven_us))
-
-    @cached_property
-    def _at_once(self) -> dict[int, Span]:
-        return {signal: self.delay_us(signal, 0) for signal in self.samples}
-
-    def _acted_us(self, sample: _Sample, timer_us: int) -> float | None:
-        due_us = self.clock_us[sample.in_pass] + timer_us
-        index = bisect_left(self.clock_us, due_us, sample.in_pass)
-        return self.driven_us[index] if index < len(self.driven_us) else None
-
-    def delay_us(self, signal: int, timer_us: int) -> Span:
-        """From a step at the ADC's pin until a timer that it starts has moved a gate pin.
-
-        Soonest, a large step just catches the end of a conversion. Latest, a small one just
-        misses the start of the conversion before.
-        """
-        if signals.CTL <= signal <= signals.LSW:
-            return Span(timer_us, timer_us + 2 * self.longest_pass_us)
-        if signal == signals.OPEN_TAP:
-            wait_us = widest([Span(0, end - start) for start, end in pairwise(self.probes_us)]).high
-            found_us = PROBES_TO_FIND_A_TAP * wait_us + 2 * self.longest_pass_us
-            return Span(timer_us, timer_us + found_us)
-        if timer_us > LONGEST_TRACED_DELAY_US:
-            low, high = self._at_once.get(signal) or widest([])
-            tick_us = self.longest_pass_us
-            return Span(low + timer_us - tick_us, high + timer_us + tick_us)
-        spans = [
-            Span(acted_us - sample.ended_us, acted_us - previous.began_us)
-            for previous, sample in pairwise(self.samples[signal])
-            if (acted_us := self._acted_us(sample, timer_us)) is not None
-        ]
-        return widest(spans)
-
-
 def widest(spans: list[Span]) -> Span:
-    if not spans:
-        raise InputError(TOO_SLOW)
     return Span(min(span.low for span in spans), max(span.high for span in spans))
 
 
-class _Tracer:
-    """Stands between the loop and its bus, scanner, engine and gates."""
+class Costs(NamedTuple):
+    """Processor time. docs/timing.md says how each was found."""
 
-    def __init__(
-        self,
-        setup: Setup,
-        board: Board,
-        runtime: str,
-        tables: tuple[Tables, Tables],
-        error: float,
-        sense_mv: float,
-    ) -> None:
-        self.trace = Trace()
-        flaws = Flaws(adc_clock_error=error, distortions={"sense": lambda _: sense_mv / 1000})
-        circuit = Circuit(setup, board, flaws)
-        circuit.conditions = setup.fit(Conditions((resting_cell_v(setup.chip),)))
-        self.port: Any
-        self.loop: Any
-        self.port = FakePort(circuit, tables[0], runtime)
-        self.port.changed(0)
-        self.bus: Any = self.port.i2c
-        self.loop = Loop(*tables, self.port, scanner=self._scanner)
-        self._conversion_us = {
-            a.address: 1e6 / SAMPLES_PER_S[a.part] / (1 + error) for a in board.adcs
-        }
-        self._starts_us: dict[int, list[float]] = defaultdict(list)
-        self._address = 0
-        self._delivering: tuple[int, _Sample] | None = None
-        self._driven_us = 0.0
-        self._writeto, self.bus.writeto = self.bus.writeto, self._on_write
-        self._read, self.loop.engine.read = self.loop.engine.read, self._on_read
-        self._drive, self.port.drive = self.port.drive, self._on_drive
-        self._address_of = {signal: row[0] for row in tables[1]["adcs"] for signal in row[3]}
-
-    def _scanner(self, bus: Any, tables: Tables, deliver: Any, alarm: Any) -> Scanner:
-        def on_deliver(signal: int, value: int, age_us: int) -> None:
-            self._delivering = (signal, self._sample(self._address_of[signal]))
-            deliver(signal, value, age_us)
-            self._delivering = None
-
-        return Scanner(bus, tables, on_deliver, alarm)
-
-    def _sample(self, address: int) -> _Sample:
-        starts_us, conversion_us = self._starts_us[address], self._conversion_us[address]
-        in_pass = len(self.trace.driven_us)
-        if len(starts_us) < 2:  # free-running: its latest conversion ended within one period
-            return _Sample(self.bus.now_us - 2 * conversion_us, self.bus.now_us, in_pass)
-        return _Sample(starts_us[-2], starts_us[-2] + conversion_us, in_pass)
-
-    def _on_write(self, address: int, data: bytes) -> None:
-        self._writeto(address, data)
-        if len(data) == 3 and data[1] & 0x80:
-            self._starts_us[address].append(self.bus.now_us)
-
-    def _on_read(self, signal: int, value: int) -> None:
-        self._read(signal, value)
-        if self._delivering and self._delivering[0] == signal and self.bus.now_us > WARM_UP_US:
-            self.trace.samples[signal].append(self._delivering[1])
-
-    def _on_drive(self, gates: int) -> int:
-        self._driven_us = self.bus.now_us
-        return int(self._drive(gates))
-
-    def run(self) -> Trace:
-        loop, trace, probing = self.loop, self.trace, False
-        while self.bus.now_us < (900_000 if loop.taps else 200_000):
-            loop.poll()
-            self.port.end_pass()
-            if loop.alarms & (STALE_READINGS | LOOP_STALLED):
-                raise InputError(TOO_SLOW)
-            trace.clock_us.append(loop.now_us)
-            trace.driven_us.append(self._driven_us)
-            was_probing, probing = probing, bool(loop.taps and loop.taps.phase == PROBE)
-            if probing and not was_probing:
-                trace.probes_us.append(self.bus.now_us)
-        return trace
+    pass_us: int  # of a quiet pass, apart from its visits
+    free_running_us: int
+    single_shot_us: int
+    decision_us: Span  # from a pass's clock reading until it moves a gate
+    busy_us: int  # how much longer than quiet ones the passes around a timer may take, together
+    clock_step_us: int = 1
 
 
-def traces(setup: Setup, board: Board, runtime: str, tables: tuple[Tables, Tables]) -> list[Trace]:
-    """One for each speed that the ADCs' clocks may have, with and without a current."""
-    cases = product(ADC_CLOCK_ERRORS, SENSE_MV)
-    return [_Tracer(setup, board, runtime, tables, *case).run() for case in cases]
+INTERRUPT = Costs(0, 0, 0, decision_us=Span(0, 450), busy_us=0)
+_POLLED_DECISION_US = Span(1_100, 1_100)
+POLLED = {
+    "circuitpython": Costs(480, 150, 370, _POLLED_DECISION_US, busy_us=1_000, clock_step_us=1_000),
+    "micropython": Costs(350, 130, 300, _POLLED_DECISION_US, busy_us=400),
+    "blinka": Costs(400, 200, 400, _POLLED_DECISION_US, busy_us=30_000),
+}
+
+
+def has_interrupt(board: Board, runtime: str) -> bool:
+    return runtime == "micropython" and board.mcu in ("rp2040", "rp2350")
+
+
+def costs_of(board: Board, runtime: str) -> Costs:
+    return INTERRUPT if has_interrupt(board, runtime) else POLLED[runtime]
+
+
+@dataclass(frozen=True)
+class _Made:
+    visit: Visit
+    began_us: float
+    ended_us: float
+    decided_us: float
+
+
+class _Notice(NamedTuple):
+    """How long after a step one pass of the round may be the first to know of it."""
+
+    after_us: Span
+    decided_us: float
+
+
+class Timing:
+    """Times are from the ADC's pin until the pass that acts reads its clock."""
+
+    def __init__(self, board: Board, runtime: str, schedule: Schedule, probes_taps: bool) -> None:
+        self.costs = costs_of(board, runtime)
+        self.is_fixed = has_interrupt(board, runtime)
+        self._schedule = schedule
+        self._frequency_hz = board.i2c["frequency_hz"]
+        made = list(self._ticked() if self.is_fixed else self._polled())
+        self._decisions_us = decisions_us = sorted({each.decided_us for each in made})
+        self.longest_pass_us = max(after - before for before, after in pairwise(decisions_us))
+        self.round_us = decisions_us[-1] - decisions_us[-1 - len(schedule.passes)]
+        self._notices = self._notice_times(made)
+
+        # A phase of the taps ends once each cell has been converted after the wires have settled.
+        cells = (notices for signal, notices in self._notices.items() if signal >= signals.CELL_1)
+        cells_us = [notice.after_us.high for notices in cells for notice in notices]
+        phase_us = board.tap_settle_us + max(cells_us) + 2 * self.longest_pass_us
+        self._blind_us = 2 * phase_us if probes_taps else 0
+        self._tap_round_us = 2 * phase_us + LONGEST_WORK_US + self.longest_pass_us
+
+    def delay_us(self, signal: int, timer_us: int) -> Span:
+        """From a step until a timer that it starts has run out."""
+        if signal in self._notices:
+            notices = self._notices[signal]
+        else:  # a pin is read in every pass, and an open tap takes some probes first
+            probing_us = PROBES_TO_FIND_A_TAP * self._tap_round_us * (signal == signals.OPEN_TAP)
+            after_us = Span(0, probing_us + self.longest_pass_us)
+            notices = [_Notice(after_us, decided_us) for decided_us in self._decisions_us]
+        spans = []
+        for noticed, decided_us in notices:
+            timer = self._timer_us(decided_us, timer_us)
+            blind_us = self._blind_us if signal >= signals.CELL_1 else 0
+            spans.append(Span(noticed.low + timer.low, noticed.high + blind_us + timer.high))
+        return widest(spans)
+
+    def _timer_us(self, started_us: float, timer_us: int) -> Span:
+        """A timer runs out in the first pass that is late enough."""
+        if not timer_us:
+            return Span(0, 0)
+        if self.is_fixed:
+            waits_us = (max(timer_us - JITTER_US, 1), timer_us + JITTER_US)
+            return Span(*(self._first_pass_us(started_us, wait_us) for wait_us in waits_us))
+        # Polled passes drift against a coarse clock, and against any long timer.
+        step_us, next_pass_us = self.costs.clock_step_us, self._first_pass_us(started_us, 1)
+        counted_us = math.ceil(timer_us / step_us) * step_us
+        latest_us = self._first_pass_us(started_us, counted_us)
+        if latest_us > next_pass_us:
+            latest_us = counted_us + self.longest_pass_us
+        return Span(max(counted_us - step_us, next_pass_us), latest_us)
+
+    def _first_pass_us(self, from_us: float, wait_us: float) -> float:
+        """How long after `from_us` the first pass decides that is at least `wait_us` later."""
+        last_round_us = self._decisions_us[-1] - self.round_us
+        rounds, within_us = divmod(from_us + wait_us - last_round_us, self.round_us)
+        times_us = self._decisions_us
+        found_us = times_us[bisect_left(times_us, last_round_us + within_us, hi=len(times_us) - 1)]
+        return found_us + rounds * self.round_us - from_us
+
+    def _three_rounds(self) -> Iterator[tuple[Visit, ...]]:
+        for _ in range(3):
+            yield from self._schedule.passes
+
+    def _ticked(self) -> Iterator[_Made]:
+        schedule = self._schedule
+        for number, visits in enumerate(self._three_rounds()):
+            for visit in visits:
+                began_us = number * schedule.pass_us + visit.tick * schedule.tick_us
+                ended_us = began_us + visit.converter.visit_us(self._frequency_hz)
+                yield _Made(visit, began_us, ended_us, (number + 1) * schedule.pass_us)
+
+    def _polled(self) -> Iterator[_Made]:
+        now_us, converted_us = 0.0, dict.fromkeys(self._schedule.converters, 0.0)
+        for visits in self._three_rounds():
+            times_us = []
+            for visit in visits:
+                converter = visit.converter
+                if not converter.runs_free:
+                    now_us = max(now_us, converted_us[converter])  # the bus waits for it
+                bits = _FREE_RUNNING_BITS if converter.runs_free else _SINGLE_SHOT_BITS
+                times_us.append((now_us, now_us + bits * 1e6 / self._frequency_hz))
+                converted_us[converter] = times_us[-1][1] + converter.conversion_us[1]
+                now_us = times_us[-1][1] + processor_us(self.costs, converter.runs_free)
+            for visit, (began_us, ended_us) in zip(visits, times_us, strict=True):
+                yield _Made(visit, began_us, ended_us, now_us)
+            now_us += self.costs.pass_us
+
+    @staticmethod
+    def _notice_times(made: list[_Made]) -> dict[int, list[_Notice]]:
+        """For each signal, one for each of its readings.
+
+        Soonest, a large step just catches the end of a conversion. Latest, a small one just misses
+        the start of the conversion before.
+        """
+        notices: dict[int, list[_Notice]] = {}
+        last_visit: dict[object, _Made] = {}
+        last_began_us: dict[int, float] = {}
+        for each in made:
+            converter, signal = each.visit.converter, each.visit.fetches
+            before, last_visit[converter] = last_visit.get(converter), each
+            longest_us = converter.conversion_us[1]
+            if converter.runs_free:  # its latest conversion ended within one period
+                began_us, ended_us = each.began_us - 2 * longest_us, each.ended_us
+            elif before:  # the config is written at the end of a visit
+                began_us = (before.began_us + before.ended_us) / 2
+                ended_us = before.ended_us + longest_us
+            else:
+                continue
+            if signal in last_began_us:
+                span = Span(each.decided_us - ended_us, each.decided_us - last_began_us[signal])
+                notices.setdefault(signal, []).append(_Notice(span, each.decided_us))
+            last_began_us[signal] = began_us
+        return notices
+
+
+def processor_us(costs: Costs, runs_free: bool) -> int:
+    return costs.free_running_us if runs_free else costs.single_shot_us

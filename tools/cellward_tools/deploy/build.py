@@ -12,8 +12,10 @@ import mpy_cross
 from cellward import __version__, manifest
 from cellward.ports.pio_guard import DELAY_BITS
 from cellward_tools.boards import Board
+from cellward_tools.boards.timing import has_interrupt
+from cellward_tools.chips.compiler import Tables
+from cellward_tools.deploy.core import core_source
 from cellward_tools.deploy.install import PACKAGE_FOLDER
-from cellward_tools.deploy.rename import rename
 from cellward_tools.deploy.shrink import FIRMWARE_ROOT, shrink
 from cellward_tools.deploy.start_files import start_files
 from cellward_tools.device.identity import link_tables
@@ -24,23 +26,23 @@ from cellward_tools.tables import firmware_tables
 
 # RP2350's Arm cores run the RP2040's code too.
 _ARCHITECTURES = {"rp2040": "armv6m", "rp2350": "armv6m", "esp32": "xtensawin"}
+_MICROPYTHON_MODULES = ("micropython_port", "micropython_boot", "micropython_machine", "files")
+# port: the modules of `ports` that it needs, by the start of their names
 _PORT_MODULES = {
-    "micropython": ("micropython_port", "micropython_boot", "files", "recovery"),
-    "circuitpython": ("circuitpython_port", "digitalio_port", "nvm", "recovery"),
-    "blinka": ("blinka_port", "digitalio_port", "files"),
+    "micropython_rp2": (*_MICROPYTHON_MODULES, "micropython_rp2", "micropython_background"),
+    "micropython_esp32": (*_MICROPYTHON_MODULES, "micropython_esp32"),
+    "circuitpython_port": ("circuitpython_", "digitalio_port", "nvm"),
+    "blinka_port": ("blinka_port", "digitalio_port", "files"),
 }
-# MicroPython takes a bytecode function's frame from the heap, on every call, if it is larger than
-# 11 words, and finding room can take 200 µs. Machine code keeps its frame on the stack, but is four
-# times the size and otherwise only a little faster, so just these functions of the loop get it.
-NATIVE = {
-    "engine": ("Engine._cross", "Engine._run_timers", "Engine._settle", "Engine._review"),
-    "journal": ("Journal.add",),
-    "loop": ("Loop.poll",),
-    "ports/micropython_port": ("MicroPythonPort.send",),
-    "scanner": ("Converter.poll", "Converter.serve", "FreeRunningConverter.serve"),
-    "taps": ("Taps._find_open_tap",),
-    "terminals": ("Terminals.read_vm",),
-}
+_SHARED_MODULES = ("__init__", "adafruit_i2c", "blocking_bus", "pin_guard", "pio_guard", "recovery")
+
+
+def _port_for(board: Board, runtime: str) -> str:
+    if (board.mcu == "linux") != (runtime == "blinka"):
+        raise InputError(f"{board.name}: an mcu of {board.mcu!r} cannot run {runtime}")
+    if runtime != "micropython":
+        return f"{runtime}_port"
+    return "micropython_rp2" if has_interrupt(board, runtime) else "micropython_esp32"
 
 
 def _check_guard(board: Board, short_us: int) -> None:
@@ -69,11 +71,11 @@ def _literal(value: object) -> str:
     return repr(value)
 
 
-def _config(setup: Setup, board: Board, runtime: str) -> str:
-    chip_tables, board_tables = firmware_tables(setup, board, runtime)
-    _check_guard(board, chip_tables["short_us"])
+def _config(setup: Setup, board: Board, runtime: str, tables: tuple[Tables, Tables]) -> str:
+    chip_tables, board_tables = tables
     values = {
         "RUNTIME": runtime,
+        "PORT": _port_for(board, runtime),
         "CHIP": chip_tables,
         "BOARD": board_tables,
         "LINK": link_tables(setup, board, runtime),
@@ -85,20 +87,15 @@ def _config(setup: Setup, board: Board, runtime: str) -> str:
 
 
 @cache
-def _sources(runtime: str, native: bool) -> dict[str, str]:
+def _sources(port: str) -> dict[str, str]:
     """By path within the package, without a suffix."""
     package = FIRMWARE_ROOT / "cellward"
-    others = {name for names in _PORT_MODULES.values() for name in names}
-    others -= set(_PORT_MODULES[runtime])
     sources = {}
     for path in sorted(package.rglob("*.py")):
         name = path.relative_to(package).with_suffix("").as_posix()
-        if not (path.parent.name == "ports" and path.stem in others):
-            module = f"cellward/{name}".replace("/", ".").removesuffix(".__init__")
-            sources[name] = shrink(module, NATIVE.get(name, ()) if native else ())
-    # Shared attribute names would crowd the interpreter's cache, which MicroPython's pass is too
-    # tight to afford.
-    return rename(sources, attributes=not native)
+        if path.parent == package or path.stem.startswith(_SHARED_MODULES + _PORT_MODULES[port]):
+            sources[name] = shrink(f"cellward/{name}".replace("/", ".").removesuffix(".__init__"))
+    return sources
 
 
 @cache
@@ -119,11 +116,13 @@ def build_files(
     setup: Setup, board: Board, runtime: str, program: bytes | None = None
 ) -> dict[str, bytes]:
     """Contents by path from the board's root. `program` replaces the generated main program."""
-    sources = {"config": _config(setup, board, runtime)}
+    tables = firmware_tables(setup, board, runtime)
+    _check_guard(board, tables[0]["short_us"])
+    sources = {"config": _config(setup, board, runtime, tables)}
+    sources |= _sources(_port_for(board, runtime))
+    if has_interrupt(board, runtime):
+        sources["viper_core"] = core_source(*tables)
     compiled = runtime == "micropython"
-    if (board.mcu == "linux") != (runtime == "blinka"):
-        raise InputError(f"{board.name}: an mcu of {board.mcu!r} cannot run {runtime}")
-    sources |= _sources(runtime, native=compiled)
     files = {}
     for name, source in sources.items():
         if compiled:

@@ -1,12 +1,11 @@
 """Rewrites firmware source for a board, where every name costs heap and every look-up time.
 
-The logic is untouched. Docstrings, annotations and TYPE_CHECKING blocks go, named integer
-constants become their values, and chosen functions are marked for compiling to machine code.
+The logic and the names are untouched. Docstrings, annotations and TYPE_CHECKING blocks go, and
+named integer constants become their values.
 """
 
 import ast
 import re
-from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
@@ -70,7 +69,7 @@ def _constants(module: str) -> dict[str, int]:
 
 
 class _Shrinker(ast.NodeTransformer):
-    def __init__(self, module: str, tree: ast.Module, native: Collection[str]) -> None:
+    def __init__(self, module: str, tree: ast.Module) -> None:
         self._module = module
         self._values = _find_constants(tree)
         self._modules = {
@@ -79,8 +78,6 @@ class _Shrinker(ast.NodeTransformer):
             if isinstance(node, ast.ImportFrom)
             for alias in node.names
         }
-        self.unfound_native = set(native)
-        self._class = ""
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
         super().generic_visit(node)
@@ -121,29 +118,18 @@ class _Shrinker(ast.NodeTransformer):
         node.annotation = None
         return node
 
-    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
-        self._class = f"{node.name}."
-        self.generic_visit(node)
-        self._class = ""
-        return node
-
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+    def visit_FunctionDef(self, node: ast.FunctionDef | ast.AsyncFunctionDef) -> ast.AST:
         node.returns = None
-        if self._class + node.name in self.unfound_native:
-            self.unfound_native.remove(self._class + node.name)
-            node.decorator_list.append(ast.parse("micropython.native", mode="eval").body)
         return self.generic_visit(node)
+
+    visit_AsyncFunctionDef = visit_FunctionDef
 
 
 def _literal(value: int) -> ast.expr:
     return ast.parse(str(value), mode="eval").body
 
 
-def shrink(module: str, native: Collection[str] = (), source: str | None = None) -> str:
-    """The module's source for a board. `native` names functions as `name` or `Class.name`."""
+def shrink(module: str, source: str | None = None) -> str:
+    """The module's source for a board."""
     tree = _parse(module) if source is None else ast.parse(source)
-    shrinker = _Shrinker(module, tree, native)
-    shrinker.visit(tree)
-    if shrinker.unfound_native:
-        raise LookupError(f"{module} has no {', '.join(sorted(shrinker.unfound_native))}")
-    return ast.unparse(tree) + "\n"
+    return ast.unparse(_Shrinker(module, tree).visit(tree)) + "\n"

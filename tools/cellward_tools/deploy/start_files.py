@@ -29,7 +29,11 @@ for number in {outputs}:
 
 from cellward.ports.micropython_boot import stop_watchdog
 
-stop_watchdog({mcu!r})
+stop_watchdog()
+
+# From here on, `machine.lightsleep` turns the gates off first, and `machine.freq` tells the guard.
+import cellward.ports.micropython_machine
+import machine
 """
 # `install` shows the first line's last sentence, and the code, to a user who has their own file.
 _CIRCUITPYTHON_BOOT = """{generated} A computer that writes to the drive would drop the load.
@@ -49,9 +53,7 @@ def start_files(board: Board, runtime: str, program: bytes | None = None) -> dic
     files = {}
     if runtime == "micropython":
         outputs = (board.pins["dsg"], board.pins["chg"], *board.balance_pins)
-        files["boot.py"] = _BOOT.format(
-            generated=GENERATED, outputs=outputs, mcu=board.mcu
-        ).encode()
+        files["boot.py"] = _BOOT.format(generated=GENERATED, outputs=outputs).encode()
     if runtime == "circuitpython":
         jumper = board.pins.get("maintenance")
         for name, text in (("boot.py", _CIRCUITPYTHON_BOOT), ("safemode.py", _SAFE_MODE)):

@@ -11,8 +11,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from operator import mul, neg
 
-from cellward.link import Link
+from cellward.chores import Chores
 from cellward.signals import CHG, DSG
+from cellward.speller import LINE_BYTES, Speller
 from cellward_tools.boards import Board, load_board
 from cellward_tools.chips import load_chip
 from cellward_tools.chips.compiler import resting_cell_v
@@ -60,7 +61,9 @@ class FakeBoard:
         self.loop = self.protector.loop
         self.flaws = self.protector.circuit.flaws
         self.port.files.update({name: bytearray(data) for name, data in (files or {}).items()})
-        self.link = Link(self.loop, link_tables(setup, board, runtime))
+        speller = Speller(LINE_BYTES if self.port.has_interrupt else 1)
+        self.chores = Chores(self.loop, self.port, link_tables(setup, board, runtime), speller)
+        self.protector.chores = self.chores.work
         self.real_time = False
         self._plans: deque[tuple[int, Callable[[], None]]] = deque()
         self.protector.apply(Conditions((resting_cell_v(setup.chip),)))

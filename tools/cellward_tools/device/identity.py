@@ -16,6 +16,7 @@ from cellward_tools.chips.rules import Reading
 from cellward_tools.device.calibration import bounds_as_words
 from cellward_tools.errors import InputError
 from cellward_tools.protectors import Setup
+from cellward_tools.tables import firmware_tables
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def _front_end(board: Board) -> int:
 
 
 def link_tables(setup: Setup, board: Board, runtime: str | None = None) -> Tables:
-    """What the firmware's `Link` is built from. Its repr() is valid on a board."""
+    """What the firmware's `Chores` are built from. Its repr() is valid on a board."""
     chip: dict[str, Any] = compile_chip(setup.chip, setup.cells)
     base, settings = _as_built_in(setup.chip)
     text = Identity(
@@ -145,5 +146,6 @@ def link_tables(setup: Setup, board: Board, runtime: str | None = None) -> Table
         "identity_key": key_of(text),
         "sleep_fault": chip["sleep_fault"],
         "front_end": _front_end(board),
+        "channels": firmware_tables(setup, board, runtime)[1]["channels"],
         "calibration_bounds": bounds_as_words(board),
     }

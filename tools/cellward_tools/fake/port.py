@@ -2,41 +2,39 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import TypeVar
 
 from cellward.signals import BOTH, DSG, GUARD_SHORT, GUARD_STARVED
+from cellward_tools.boards.timing import costs_of, has_interrupt
 from cellward_tools.chips.compiler import Tables
 from cellward_tools.fake.bus import FakeBus
 from cellward_tools.fake.circuit import Circuit
 
+Result = TypeVar("Result")
+
 DEAD_MAN_US = 25_000
-DECISION_US = 1_100  # what the engine adds to the pass in which it moves a gate
 _NEVER = float("inf")
 _BUS_RECOVERY_US = 200
-_TAP_TESTS_US = 250  # what pico-7s adds to a pass
 _FLASH_WRITE_US = 60_000
-# runtime: (microseconds a tick, ticks before the wrap, processor time in a pass)
-# The processor times are the means that tools/benchmarks/emulated.py measures on pico-1s.
-_RUNTIMES = {
-    "micropython": (1, 1 << 30, 780),
-    "circuitpython": (1000, 1 << 29, 1050),
-    "blinka": (1, 1 << 30, 1000),
-}
 
 
 class FakePort:
-    """A `Port` on virtual time. Whoever runs the loop calls `end_pass` after each `poll`."""
+    """A `Port` and its `Hardware` on virtual time, which `fake.pace` moves on."""
 
     def __init__(self, circuit: Circuit, chip: Tables, runtime: str = "micropython") -> None:
         self.circuit = circuit
+        self.hardware = self
         self.i2c = FakeBus(circuit.adcs, circuit.board.i2c["frequency_hz"])
-        self.tick_us, ticks_per_wrap, self.processor_us = _RUNTIMES[runtime]
-        self.processor_us += _TAP_TESTS_US if circuit.board.balance_pins else 0
+        self.has_interrupt = has_interrupt(circuit.board, runtime)
+        self.costs = costs_of(circuit.board, runtime)
+        self.tick_us = self.costs.clock_step_us
+        ticks_per_wrap = 1 << (29 if runtime == "circuitpython" else 30)
         self.tick_mask = ticks_per_wrap - 1
         # Start two seconds before the wrap, so that every test of any length crosses it.
         self.first_tick = ticks_per_wrap - 2_000_000 // self.tick_us
-        self.ticks: Callable[[], int] = self._ticks
 
         self.on_cut: Callable[[float, int], None] | None = None  # (time, GUARD_ reason)
+        self.driven_us = 0.0  # when the loop last moved a gate
         self.powered_down = False
         self.sent = bytearray()
         self.send_room: int | None = None  # bytes that the host will still take; None is no limit
@@ -53,11 +51,11 @@ class FakePort:
         self._starved_at_us = _NEVER
         self._is_shut_down = False
 
-    def _ticks(self) -> int:
+    def ticks(self) -> int:
         return (self.first_tick + int(self.i2c.now_us) // self.tick_us) & self.tick_mask
 
-    def end_pass(self) -> None:
-        self.i2c.now_us += self.processor_us
+    def between_passes(self, job: Callable[[], Result]) -> Result:
+        return job()
 
     def run_guard(self, until_us: float) -> None:
         """The guard keeps its own time, whatever the loop is doing."""
@@ -90,8 +88,10 @@ class FakePort:
             self._starved_at_us = now_us + DEAD_MAN_US
         if gates != self._asked and not self._is_shut_down:
             self._asked = gates
-            self.i2c.now_us += DECISION_US
-            self.changed(self.i2c.now_us)
+            # A pass that moves a gate takes longer, which delays the next only if it is polled.
+            self.driven_us = now_us + sum(self.costs.decision_us) / 2
+            self.i2c.now_us = now_us if self.has_interrupt else self.driven_us
+            self.changed(self.driven_us)
         return self._cut
 
     def rearm(self) -> None:

@@ -1,8 +1,10 @@
 """The whole firmware loop, on a board's fake hardware."""
 
 from collections import deque
+from collections.abc import Callable
 
-from cellward import signals, supervisor
+from cellward import journal, signals, supervisor
+from cellward.chores import BusKeeper
 from cellward.loop import Loop
 from cellward_tools.boards import Board
 from cellward_tools.chips.compiler import resting_cell_v
@@ -10,6 +12,7 @@ from cellward_tools.conditions import Conditions
 from cellward_tools.errors import InputError
 from cellward_tools.events import Event
 from cellward_tools.fake.circuit import Circuit, Flaws
+from cellward_tools.fake.pace import pace_for
 from cellward_tools.fake.port import FakePort
 from cellward_tools.protectors.base import Setup
 from cellward_tools.protectors.narrator import Narrator, State
@@ -38,7 +41,11 @@ class BoardProtector:
         self.circuit = Circuit(setup, board, flaws)
         self.port = FakePort(self.circuit, self.chip_tables, runtime or board.runtimes[0])
         self.port.on_cut = self._note_cut
-        self.loop = Loop(self.chip_tables, self.board_tables, self.port, self._note_event)
+        self.loop = Loop(self.chip_tables, self.board_tables, self.port)
+        self.pace = pace_for(self.loop, self.port, self.board_tables)
+        self.chores: Callable[[], object] | None = None  # without these, it only keeps the bus
+        self._bus_keeper = BusKeeper(self.loop, self.port)
+        self._entries_seen = 0
         self.skip_quiet = skip_quiet
         self.now_us = 0
         self.events: list[Event] = []
@@ -90,13 +97,21 @@ class BoardProtector:
         self.run_until(self.now_us + duration_us)
 
     def run_until(self, time_us: int) -> None:
-        port, bus, poll = self.port, self.port.i2c, self.loop.poll
+        port, bus, loop, step = self.port, self.port.i2c, self.loop, self.pace.step
         end_us = time_us - self._ahead_us
         while bus.now_us < end_us:
             if port.circuit.comparator:
                 port.run_guard(bus.now_us)
-            poll()
-            port.end_pass()
+            began_us = bus.now_us
+            step()
+            if self._entries_seen != loop.journal.count:
+                self._note_entries(began_us)
+            if self.chores:
+                began_us = bus.now_us
+                self.chores()
+                self._note_entries(began_us)
+            elif loop.alarms:
+                self._bus_keeper.step()
             if self.skip_quiet and self._quiet_from_us < bus.now_us < end_us and self._is_quiet():
                 self._tell_until(bus.now_us)
                 skipped_us = end_us - int(bus.now_us)
@@ -111,12 +126,13 @@ class BoardProtector:
         busy = engine.timing or engine.is_balancing or self.port.i2c.before_transfer
         return not busy and not self.loop.alarms
 
-    def _note_event(self, loop: Loop) -> None:
-        journal = loop.journal
-        entry = journal.offset(journal.count - 1)
-        now_us = self.port.i2c.now_us
-        self._coming.append((now_us, State.from_journal(journal.entries[entry:][: journal.width])))
-        self._quiet_from_us = now_us + self._quiet_after_us
+    def _note_entries(self, since_us: float) -> None:
+        ring, at_us = self.loop.journal, max(since_us, self.port.driven_us)
+        while self._entries_seen != ring.count:
+            start = journal.offset(ring, self._entries_seen)
+            self._entries_seen = (self._entries_seen + 1) & journal.COUNT_MASK
+            self._coming.append((at_us, State.from_journal(ring.entries[start:][: ring.width])))
+            self._quiet_from_us = at_us + self._quiet_after_us
 
     def _note_cut(self, at_us: float, reason: int) -> None:
         """The gate is off now. The loop learns of it a pass later, which is then no news."""

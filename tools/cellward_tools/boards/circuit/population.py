@@ -9,14 +9,15 @@ from statistics import fmean
 
 import numpy as np
 
-from cellward.scanner import Channel
+from cellward.ads1x15 import Channel
+from cellward.store import calibrated
 from cellward_tools.boards.accuracy import ADC_ERRORS, READINGS_AVERAGED, ROOM_C, Meter
 from cellward_tools.boards.circuit.bench import Vector
 from cellward_tools.boards.circuit.tolerance import ToleranceModel
 from cellward_tools.boards.description import Board
 from cellward_tools.device.calibration import fit
 from cellward_tools.protectors import Setup
-from cellward_tools.tables import SIGNALS, firmware_tables
+from cellward_tools.tables import channel_row
 
 TEMPERATURES_C = (0, 10, 20, 30, 40, 50)
 TEST_V = 4.25
@@ -73,6 +74,11 @@ class SeededBoard:
         shown_mv += float(self._shares(1)[0]) * meter.digit_mv / 2
         return round(shown_mv / meter.digit_mv) * meter.digit_mv / 1e3
 
+    def row(self, signal: str) -> tuple[int, int, int, int, int]:
+        channel = self.board.channel(signal)
+        assert channel, f"{self.board.name} has no {signal}"
+        return channel_row(channel)
+
     def calibrate(self, channels: dict[str, Channel], meter: Meter) -> None:
         room_c, points = self._random.uniform(*CALIBRATION_C), {}
         for signal, channel in channels.items():
@@ -81,7 +87,7 @@ class SeededBoard:
             reading_uv = fmean(map(channel.microvolts, counts))
             points[signal] = [(reading_uv, self.meter_v(true_v, meter) * 1e6)]
         for signal, correction in fit(self.board, points).items():
-            channels[signal].calibrate(*correction)
+            channels[signal].rescale(*calibrated(*self.row(signal)[3:], *correction))
 
     def worst_error_mv(self, channels: dict[str, Channel]) -> float:
         """Of single readings of every cell at every temperature."""
@@ -102,12 +108,11 @@ def worst_errors_mv(
     at_limits: bool = False,
 ) -> list[float]:
     """Each board's worst error: after calibration against `meter`, or as built without one."""
-    rows = {row[0]: row for row in firmware_tables(setup, board)[1]["channels"]}
     cells = [f"cell{number}" for number in range(1, setup.cells + 1)]
     errors_mv = []
     for seed in seeds:
         seeded = SeededBoard(board, model, seed, at_limits)
-        channels = {cell: Channel(rows[SIGNALS[cell]]) for cell in cells}
+        channels = {cell: Channel(seeded.row(cell)) for cell in cells}
         if meter:
             seeded.calibrate(channels, meter)
         errors_mv.append(seeded.worst_error_mv(channels))
