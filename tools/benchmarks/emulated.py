@@ -6,22 +6,25 @@ Every figure is emulated time, so it is the same on any computer. docs/timing.md
 """
 
 import argparse
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from itertools import pairwise
-from statistics import fmean, median
+from collections.abc import Callable
+from statistics import median
 
-from benchmarks.emulated_rig import BALANCING, SHORTED, Rig, program
+from benchmarks.emulated_readings import Figures, Readings
+from benchmarks.emulated_rig import BALANCING, JOB_PINS, SHORTED, Rig, program
 from cellward import signals
+from cellward.engine import Engine
 from cellward_tools.boards import load_board
 from cellward_tools.boards.description import INPUTS, RANGES_MV
 from cellward_tools.chips import load_chip
-from cellward_tools.emulator.wiring import EmulatedBoard, Transfer
+from cellward_tools.deploy.build import compile_mpy
+from cellward_tools.emulator import drive
+from cellward_tools.emulator.wiring import EmulatedBoard
 from cellward_tools.protectors import Setup
+from cellward_tools.tables import firmware_tables
+from cellward_tools.viper import Exports, viper_module
 
-Figures = Iterator[tuple[str, str]]
 _S = 1_000_000
-_BIT_US = 2.5
+_TRIPS_US = 560_000
 _CELLS = range(signals.CELL_1, signals.CELL_1 + 7)
 # (signal, value, wait): every fault of the SIT8997A trips and releases, and the balancer turns.
 TOUR = [
@@ -43,58 +46,6 @@ TOUR = [
 ]
 
 
-class Readings:
-    """When each signal's result register is read, as seen on the bus."""
-
-    def __init__(self, board: EmulatedBoard) -> None:
-        self.times_us: dict[str, list[float]] = defaultdict(list)
-        self._signals = {
-            (adc.address, INPUTS.index(channel.input)): channel.signal
-            for adc in board.board.adcs
-            for channel in adc.channels
-        }
-        self._mux: dict[int, int] = {}
-        self._pointer: dict[int, int] = {}
-        self._bus_us = 0.0
-        self._passes: list[tuple[float, float]] = []  # the time, and the bus time until then
-        board.bus.on_transfer = self._note
-        # Each pass feeds the watchdog once.
-        pico, feed = board.pico, board.pico.rp2040.watchdog.write_uint32
-
-        def note_feed(offset: int, value: int) -> None:
-            self._passes.append((pico.now_us, self._bus_us))
-            feed(offset, value)
-
-        pico.rp2040.watchdog.write_uint32 = note_feed
-
-    def clear(self) -> None:
-        self.times_us.clear()
-        self._passes.clear()
-
-    def _note(self, transfer: Transfer) -> None:
-        address, written = transfer.address, transfer.written
-        self._bus_us += (9 * (1 + (len(written) or 2)) + 2) * _BIT_US
-        if written:
-            self._pointer[address] = written[0]
-            if len(written) == 3:
-                self._mux[address] = written[1] >> 4 & 7
-        elif self._pointer.get(address) == 0:
-            self.times_us[self._signals[address, self._mux[address]]].append(transfer.ended_us)
-
-    def gaps_ms(self, prefix: str) -> list[float]:
-        chosen = (times for name, times in self.times_us.items() if name.startswith(prefix))
-        return [(later - earlier) / 1000 for times in chosen for earlier, later in pairwise(times)]
-
-    def figures(self, label: str) -> Figures:
-        shunt_ms, cells_ms = self.gaps_ms("sense"), self.gaps_ms("cell")
-        core_us = [(b[0] - a[0]) - (b[1] - a[1]) for a, b in pairwise(self._passes)]
-        self.clear()
-        if core_us:
-            yield f"Core time a pass, {label}", f"{max(core_us):.0f} µs, mean {fmean(core_us):.0f}"
-        yield f"Longest shunt gap, {label}", f"{max(shunt_ms):.2f} ms, mean {fmean(shunt_ms):.2f}"
-        yield f"Longest cell gap, {label}", f"{max(cells_ms):.1f} ms, mean {fmean(cells_ms):.1f}"
-
-
 def sampling(image: str) -> Figures:
     """The files exactly as `deploy` copies them."""
     rig = Rig(image)
@@ -106,14 +57,63 @@ def sampling(image: str) -> Figures:
     readings.clear()
     rig.pico.run_for(600_000)
     yield from readings.figures("balancing")
-    for conditions in (BALANCING._replace(current_a=-50.0), BALANCING, SHORTED, BALANCING):
-        rig.apply(conditions)
-        rig.pico.run_for(140_000)
+    rig.go_through_trips()
     yield from readings.figures("through trips")
     rig.wait_for_gates()
     pressed_us = rig.pico.now_us
     rig.pico.serial.write(b"\x03")
     yield "Gates off after Ctrl-C", f"{rig.gates_off_after_us(pressed_us) / 1000:.1f} ms"
+
+
+def _counting_us(rig: Rig, rounds: int, meanwhile: Callable[[], None] = lambda: None) -> float:
+    """For each round of the loop."""
+    marks = len(rig.marks_us)
+    rig.type(f"count({rounds})")
+    meanwhile()
+    rig.pico.run_until(lambda: len(rig.marks_us) == marks + 2, 5 * _S, "the count")
+    rig.await_prompt()
+    return (rig.marks_us[-1] - rig.marks_us[-2]) / rounds
+
+
+def background(image: str, core_speed: float = 1.0) -> Figures:
+    """`protect()`, beside a program that counts."""
+    rig = Rig(image, core_speed)
+    if rig.runtime != "micropython":
+        return
+    readings = Readings(rig)
+    rig.boot_to_prompt()
+    alone_us = _counting_us(rig, 10_000)
+    rig.evaluate("seen = set(); p = protect(lambda p: seen.update(p.faults()))", 10 * _S)
+    rig.wait_for_gates()
+    rig.pico.run_for(150_000)
+    rounds = round(_TRIPS_US / alone_us)
+    yield "Counting loop, no status", f"{alone_us / _counting_us(rig, rounds // 2):.1%}"
+
+    rig.type("import time; time.sleep(0.4)")
+    rig.stream_status()
+    rig.await_prompt()
+    readings.clear()
+    beside_us = _counting_us(rig, rounds, rig.go_through_trips)
+    yield "Counting loop, with status and trips", f"{alone_us / beside_us:.1%}"
+    yield from readings.figures("counting")
+    yield "Faults and alarms seen", rig.evaluate("print(*sorted(seen))").splitlines()[-1]
+
+    rig.evaluate("_ = protect()")
+    rig.pico.set_input(JOB_PINS[0], True)
+    rig.type("count_allocation()")
+    rig.pico.run_until(lambda: len(rig.marks_us) % 2, _S, "the heap to be locked")
+    rig.go_through_trips()
+    yield from _heap_figures(*rig.end_count())
+    rig.await_prompt()
+    rig.type("stop_the_interrupt()")
+    rig.pico.run_until(lambda: len(rig.marks_us) % 2, _S, "the interrupt to stop")
+    off_us = rig.gates_off_after_us(rig.marks_us[-1])
+    yield "Gates off after the interrupt stops", f"{off_us / 1000:.1f} ms"
+
+
+def half_speed(image: str) -> Figures:
+    for label, figure in background(image, core_speed=0.5):
+        yield f"Half speed: {label}", figure
 
 
 def plain_loop(image: str) -> Figures:
@@ -141,6 +141,10 @@ def plain_loop(image: str) -> Figures:
 def engine(image: str) -> Figures:
     rig = Rig(image)
     rig.flash(f"TOUR = {TOUR}\n".encode() + program("engine"))
+    if rig.runtime == "micropython":
+        chip = firmware_tables(rig.setup, rig.board)[0]
+        source = viper_module(Engine(chip), Exports(("",), ("read", "step")))
+        drive.write_files(rig.pico, {"viper_engine.mpy": compile_mpy("engine", source, "rp2040")})
     rig.pico.run_until(lambda: b"toured." in rig.pico.serial.received, 4 * _S, "the tour")
     spans_us = [end - start for start, end in zip(*[iter(rig.marks_us)] * 2, strict=True)]
     steps_us = [span_us - spans_us[1] for span_us in spans_us[2:]]
@@ -156,12 +160,16 @@ def _memory(rig: Rig) -> Figures:
     for conditions in (BALANCING, SHORTED, BALANCING):
         rig.apply(conditions)
         rig.pico.run_for(140_000)
-    allocated, in_use, bare = rig.end_count()
+    yield from _heap_figures(*rig.end_count())
+
+
+def _heap_figures(allocated: int, in_use: int, bare: int) -> Figures:
     yield "Allocated after start-up", f"{allocated} bytes"
     yield "Heap in use", f"{(in_use - bare) / 1024:.1f} KB, and {bare / 1024:.1f} before cellward"
 
 
 def safety(image: str) -> Figures:
+    """A program that polls."""
     rig = Rig(image)
     rig.flash(program("program"))
     rig.wait_for_gates()
@@ -197,7 +205,8 @@ def small_board(image: str) -> Figures:
 
 
 PARTS: dict[str, Callable[[str], Figures]] = {
-    part.__name__: part for part in (safety, sampling, plain_loop, engine, small_board)
+    part.__name__: part
+    for part in (background, half_speed, sampling, safety, plain_loop, engine, small_board)
 }
 
 
@@ -210,7 +219,7 @@ def main() -> None:
         print(image)
         for name in args.only or PARTS:
             for label, figure in PARTS[name](image):
-                print(f"  {label:45}{figure}", flush=True)
+                print(f"  {label:55}{figure}", flush=True)
 
 
 if __name__ == "__main__":

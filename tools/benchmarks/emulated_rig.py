@@ -1,4 +1,4 @@
-"""The desktop's side of `emulated_program.py`. The emulated tests use it too."""
+"""The desktop's side of `emulated_program.py` and `emulated_background.py`. Tests use it too."""
 
 import re
 from pathlib import Path
@@ -18,6 +18,7 @@ MARK_PIN = 2
 SENSE_MOHM = 5
 # Five cells are above the SIT8997A's balancing level, and none is overcharged.
 BALANCING = Conditions((4.22, 4.23, 4.18, 4.21, 4.24, 4.19, 4.22), current_a=2.0)
+OVERLOADED = BALANCING._replace(current_a=-50.0)
 SHORTED = BALANCING._replace(current_a=-120.0)
 
 
@@ -28,9 +29,9 @@ def program(name: str) -> bytes:
 class Rig(EmulatedBoard):
     """An SIT8997A on `pico-7s`."""
 
-    def __init__(self, image: str | Path) -> None:
+    def __init__(self, image: str | Path, core_speed: float = 1.0) -> None:
         setup = Setup.of(load_chip("SIT8997A"), 7, SENSE_MOHM)
-        super().__init__(image, setup, load_board("pico-7s"))
+        super().__init__(image, setup, load_board("pico-7s"), core_speed=core_speed)
         self.marks_us: list[float] = []  # rising and falling edges in turn
         self.pico.watch(MARK_PIN, self._note_mark)
         self.ask("none")
@@ -50,6 +51,34 @@ class Rig(EmulatedBoard):
         self.ask(job)
         self.pico.run_until(lambda: len(self.marks_us) > marks, 100_000, f"the job {job!r}")
         return self.marks_us[marks]
+
+    def boot_to_prompt(self) -> None:
+        self.flash(program("background"))
+        self.await_prompt(20e6)
+
+    def type(self, line: str) -> None:
+        """At MicroPython's prompt. Returns once the line has begun to run."""
+        serial = self.pico.serial
+        serial.read()
+        serial.write(line.encode() + b"\r")
+        self.pico.run_until(lambda: b"\r\n" in serial.received, 1e6, "the echo")
+
+    def await_prompt(self, limit_us: float = 3e6) -> str:
+        """Returns what the board has said since the last line was typed."""
+        serial = self.pico.serial
+        self.pico.run_until(lambda: b">>> " in serial.received, limit_us, "the prompt")
+        said = serial.received.decode().partition("\r\n")[2].partition(">>> ")[0]
+        return re.sub(r"\$[RSE] .*\n", "", said)
+
+    def evaluate(self, line: str, limit_us: float = 3e6) -> str:
+        self.type(line)
+        return self.await_prompt(limit_us).strip()
+
+    def go_through_trips(self) -> None:
+        """An overcurrent, a short circuit, and their releases: 0.56 s."""
+        for conditions in (OVERLOADED, BALANCING, SHORTED, BALANCING):
+            self.apply(conditions)
+            self.pico.run_for(140_000)
 
     def recover(self) -> None:
         self.ask("none")
@@ -89,7 +118,8 @@ class Rig(EmulatedBoard):
 
     def end_count(self) -> tuple[int, ...]:
         """Ends the job "count". Bytes allocated during it, in use, and in use before cellward."""
+        self.pico.serial.read()
         self.ask("none")
         pattern = re.compile(rb"allocated (-?\d+) in use (\d+) bare (\d+) \.")
         self.pico.run_until(lambda: pattern.search(self.pico.serial.received), 1e6, "the count")
-        return tuple(map(int, pattern.findall(self.pico.serial.read())[-1]))
+        return tuple(map(int, pattern.findall(self.pico.serial.received)[-1]))
