@@ -25,7 +25,7 @@ def passing_check(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("board", "chip", "architecture"), [("pico-7s", "SIT8997A", 4), ("esp32-2s", "SIT2122", 10)]
+    ("board", "chip", "architecture"), [("pico-7s", "SIT8997A", 4), ("esp32-2s", "SIT2122", 0)]
 )
 def test_micropython_gets_compiled_files_for_its_chip(
     cellward, tmp_path, board, chip, architecture
@@ -38,8 +38,10 @@ def test_micropython_gets_compiled_files_for_its_chip(
         "lib",
     }
     assert not list(tmp_path.glob("lib/**/*.py"))
-    header = (tmp_path / "lib/cellward/loop.mpy").read_bytes()
-    assert (header[:2], header[2] >> 2) == (b"M\x06", architecture)
+    headers = [path.read_bytes()[:3] for path in tmp_path.glob("lib/**/*.mpy")]
+    assert {header[:2] for header in headers} == {b"M\x06"}
+    # 0 is bytecode. `deploy` lets a RISC-V ESP32 in only because that is all that an ESP32 gets.
+    assert {header[2] >> 2 for header in headers} == {0, architecture}
     assert json.loads((tmp_path / "cellward.json").read_text())["chip"] == chip
 
 

@@ -105,7 +105,7 @@ def test_an_esp32_takes_a_board_whose_pins_it_has(tmp_path):
     ("found", "board", "words"),
     [
         (micropython("Raspberry Pi Pico2 with RP2350-RISCV", 11), "pico-1s", "the Arm build"),
-        (micropython("ESP32C3 module with ESP32C3", 11, platform="esp32"), "esp32-2s", "-C3, wh"),
+        (micropython("C3 with ESP32C3", 11, range(22), "esp32"), "esp32-2s", "GPIO 22 (SCL)"),
         (micropython("Raspberry Pi Pico with RP2040", 4, mpy=0x206), "pico-1s", "cannot load"),
         (micropython("PYBv1.1 with STM32F405RG", 7, platform="pyboard"), "pico-1s", "an RP2040"),
         (ESP32, "pico-1s", "is for an RP2040"),

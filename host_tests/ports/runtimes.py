@@ -170,7 +170,11 @@ def _circuitpython(wires):
         if not wires.get(sda):
             raise RuntimeError("no pull-up")
         return SimpleNamespace(
-            try_lock=lambda: True, deinit=lambda: None, writeto=max, readfrom_into=min
+            try_lock=lambda: True,
+            deinit=lambda: None,
+            writeto=max,
+            readfrom_into=min,
+            writeto_then_readfrom=min,
         )
 
     class StateMachine:

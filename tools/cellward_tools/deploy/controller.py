@@ -9,7 +9,7 @@ from cellward_tools.boards.wiring import gpio_nets
 
 _MPY_VERSION = (6, 3)  # what mpy-cross writes, and MicroPython reads from 1.23 on
 # Values of the architecture field of `sys.implementation._mpy` that load the built machine code.
-_ARM, _XTENSA = range(4, 9), (10,)
+_ARM = range(4, 9)  # an ESP32 gets only bytecode
 _PLATFORMS = {"rp2": "rp2", "RP2040": "rp2", "RP2350": "rp2", "Espressif": "esp32"}
 _RADIO_GPIOS = (23, 24, 25, 29)
 # Both runtimes will hand out some of these pins, and crash when one is driven.
@@ -58,16 +58,11 @@ def _cannot_load(found: Controller) -> str:
             f"runs MicroPython {found.version}, which cannot load version 6.3 .mpy files; "
             "install 1.25 or later"
         )
-    if found.mpy >> 10 & 0xF in (_ARM if found.family == "rp2" else _XTENSA):
-        return ""
-    if found.chip == "RP2350":
+    if found.family == "rp2" and found.mpy >> 10 & 0xF not in _ARM:
         return (
             "runs the RISC-V build of MicroPython, and cellward is Arm code; install the Arm build"
         )
-    return (
-        f"is an {found.chip}, whose MicroPython cannot load the machine code that is built; "
-        "use CircuitPython on it, or an ESP32, ESP32-S2 or ESP32-S3"
-    )
+    return ""
 
 
 def _why_unusable(found: Controller, net: str, gpio: int) -> str:
