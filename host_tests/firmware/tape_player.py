@@ -9,14 +9,16 @@ from array import array
 
 import micropython
 
+from cellward import journal
 from cellward.loop import Loop
+from cellward.pacing import Poller
+from cellward.ports.blocking_bus import BlockingBus
 
 BUS_ERROR = -1
 
 
 class TapePort:
     def __init__(self, tape, tick_mask, tick_us):
-        self.i2c = self
         self.tick_mask = tick_mask
         self.tick_us = tick_us
         self.checksum = 0
@@ -50,6 +52,10 @@ class TapePort:
         into[0] = word >> 8
         into[1] = word & 0xFF
 
+    def writeto_then_readfrom(self, address, data, into):
+        self.writeto(address, data)
+        self.readfrom_into(address, into)
+
     def drive(self, gates):
         self._wrote(gates)
         return self._next()
@@ -63,9 +69,6 @@ class TapePort:
     def rearm(self):
         self._wrote(1)
 
-    def recover_bus(self):
-        self._wrote(2)
-
 
 def play(folder):
     with open(folder + "/script.json") as file:  # noqa: PTH123
@@ -73,22 +76,21 @@ def play(folder):
     with open(folder + "/tape.bin", "rb") as file:  # noqa: PTH123
         port = TapePort(array("i", file.read()), script["tick_mask"], script["tick_us"])
     kept = array("i", bytes(4 * 40_000))
-    length = [0]
-
-    def keep(loop):
-        journal = loop.journal
-        entry = journal.offset(journal.count - 1)
-        for field in range(journal.width):
-            kept[length[0]] = journal.entries[entry + field]
-            length[0] += 1
-
-    loop = Loop(script["chip"], script["board"], port, keep)
+    length = seen = 0
+    loop = Loop(script["chip"], script["board"], port)
+    poller = Poller(loop, BlockingBus(port))
+    ring = loop.journal
     loop.now_us = script["now_us"]
     passes = script["passes"]
     half_of_the_small_integers = 1 << 29
     micropython.heap_lock()
     for _ in range(passes):
-        loop.poll()
+        poller.poll()
+        while seen != ring.count:
+            for field in range(ring.width):
+                kept[length] = ring.entries[journal.offset(ring, seen) + field]
+                length += 1
+            seen += 1
     try:
         narrow = half_of_the_small_integers + half_of_the_small_integers < 0
     except MemoryError:
@@ -98,5 +100,5 @@ def play(folder):
     except MemoryError:
         locked = True
     micropython.heap_unlock()
-    result = {"journal": list(kept[: length[0]]), "checksum": port.checksum}
+    result = {"journal": list(kept[:length]), "checksum": port.checksum}
     print(json.dumps({"result": result, "heap_was_locked": locked, "has_31_bit_integers": narrow}))

@@ -2,11 +2,15 @@
 
 import errno
 from itertools import count, pairwise
+from types import SimpleNamespace
 
 import pytest
 
+from cellward import start
+from cellward.chores import BusKeeper
 from cellward.signals import BOTH, CELL_1, CHG, CLOCK_MASK, DSG, SENSE
 from cellward_tools.boards import load_board
+from cellward_tools.boards.timing import POLLED
 from cellward_tools.chips import load_chip
 from cellward_tools.fake.circuit import Flaws
 from cellward_tools.protectors import Setup
@@ -14,6 +18,14 @@ from cellward_tools.protectors.on_board import BoardProtector
 
 CELLS_V = (3.1, 3.25, 3.4, 3.55, 3.7, 3.85, 4.0)
 ADDRESSES = (0x48, 0x49, 0x4A, 0x4B)
+RUNTIMES = ("micropython", "circuitpython")  # from an interrupt, and polled
+# So fast that an ADC is still converting when a polled loop returns to it.
+INSTANT = POLLED["circuitpython"]._replace(pass_us=10, free_running_us=0, single_shot_us=0)
+PACES = {
+    "interrupt": ("micropython", None),
+    "polled": ("circuitpython", None),
+    "polled at once": ("circuitpython", INSTANT),
+}
 
 
 class Board(BoardProtector):
@@ -46,6 +58,13 @@ class Board(BoardProtector):
         return seen
 
 
+def paced(pace, **flaws):
+    runtime, costs = PACES[pace]
+    board = Board(runtime=runtime, **flaws)
+    board.port.costs = costs or board.port.costs
+    return board
+
+
 def failing(when):
     transfers = count()
 
@@ -62,24 +81,23 @@ def assert_each_is_its_own_cell(seen):
 
 
 @pytest.mark.parametrize("clock_error", [-0.1, 0.1])
-@pytest.mark.parametrize("processor_us", [0, 450])
-def test_no_reading_goes_to_the_wrong_channel_whatever_the_adc_clock(clock_error, processor_us):
-    board = Board(adc_clock_error=clock_error)
-    board.port.processor_us = processor_us + 10
+@pytest.mark.parametrize("pace", PACES)
+def test_no_reading_goes_to_the_wrong_channel_whatever_the_adc_clock(clock_error, pace):
+    board = paced(pace, adc_clock_error=clock_error)
     board.hold(0.1, CELLS_V)
     seen = board.watch_cells()
     assert board.hold(0.4) == BOTH
     assert_each_is_its_own_cell(seen)
 
 
-def test_an_error_at_any_one_transfer_costs_nothing():
-    board = Board(adc_clock_error=-0.1)
-    board.port.processor_us = 10  # so that an ADC is still converting when the loop returns to it
+@pytest.mark.parametrize("pace", PACES)
+def test_an_error_at_any_one_transfer_costs_nothing(pace):
+    board = paced(pace, adc_clock_error=-0.1)
     board.hold(0.1, CELLS_V)
     seen = board.watch_cells()
     for transfer in range(80):
         board.bus.before_transfer = failing(lambda number, _, chosen=transfer: number == chosen)
-        board.hold(0.03)
+        board.hold(0.06 if pace == "polled" else 0.03)
     assert not board.events
     assert_each_is_its_own_cell(seen)
 
@@ -125,7 +143,8 @@ def test_an_adc_that_never_finishes_cannot_keep_a_gate_on():
 
 def test_readings_that_stop_without_any_error_go_stale():
     board = Board()
-    board.loop.scanner.read_another = lambda now_us: None
+    deliver = board.loop.scanner._deliver
+    board.loop.scanner._deliver = lambda signal, *more: signal == SENSE and deliver(signal, *more)
     assert board.hold(0.045) == 0
     assert board.tripped == ["stale_readings"]
 
@@ -134,13 +153,14 @@ def test_sda_stuck_low_is_clocked_free_with_the_gates_off():
     board = Board()
     gates_at_recovery, recover = [], board.port.recover_bus
     board.port.recover_bus = lambda: (gates_at_recovery.append(board.circuit.gates), recover())
+    board._bus_keeper = BusKeeper(board.loop, board.port)
     board.bus.sda_stuck = True
     assert board.hold(0.03) == 0
     assert board.hold(0.25) == BOTH
     assert set(gates_at_recovery) == {0}
 
 
-@pytest.mark.parametrize("runtime", ["micropython", "circuitpython"])
+@pytest.mark.parametrize("runtime", RUNTIMES)
 def test_a_delay_is_right_across_both_clocks_wrapping_after_months(runtime):
     board = Board(runtime=runtime)
     board.hold(1.4)
@@ -271,8 +291,8 @@ def test_with_a_dead_comparator_the_adc_still_ends_a_short():
 
 
 @pytest.mark.parametrize("ending", [KeyboardInterrupt, MemoryError, SystemExit])
-def test_however_the_loop_ends_gates_and_balancers_end_off(ending):
-    board = Board()
+def test_however_the_loop_ends_gates_and_balancers_end_off(ending, monkeypatch):
+    board = Board(runtime="circuitpython")
     board.hold(0.4, (4.22,) * 7)
     assert board.circuit.gates and board.circuit.bleeding
 
@@ -280,8 +300,12 @@ def test_however_the_loop_ends_gates_and_balancers_end_off(ending):
         raise ending
 
     board.bus.before_transfer = end
+    board.port.restart = board.port.stop_watchdog = lambda: None
+    parts = SimpleNamespace(loop=board.loop, port=board.port, has_interrupt=False)
+    parts.poller = SimpleNamespace(poll=board.pace.step)
+    monkeypatch.setattr(start, "Assembly", lambda *_: parts)
     with pytest.raises(ending):
-        board.loop.run()
+        start.run()
     assert (board.circuit.gates, board.circuit.bleeding) == (0, 0)
 
 

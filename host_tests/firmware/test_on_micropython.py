@@ -11,17 +11,21 @@ import subprocess
 import sys
 import sysconfig
 from array import array
+from functools import cache
 from pathlib import Path
 
 import pytest
 
-import cellward
+from cellward import journal
 from cellward.loop import Loop
+from cellward.pacing import Poller
+from cellward.ports.blocking_bus import BlockingBus
 from cellward.signals import CLOCK_MASK
 from cellward_tools.boards import load_board
 from cellward_tools.chips import load_chip
 from cellward_tools.chips.compiler import resting_cell_v
 from cellward_tools.conditions import Conditions
+from cellward_tools.deploy.shrink import FIRMWARE_ROOT, shrink
 from cellward_tools.fake.circuit import Circuit
 from cellward_tools.fake.port import FakePort
 from cellward_tools.protectors import Setup
@@ -32,6 +36,7 @@ from host_tests.chips.sheets import board_for
 HERE = Path(__file__).parent
 WASM_PACKAGE = Path(sys.prefix, "node_modules/@micropython/micropython-webassembly-pyscript")
 START_US = CLOCK_MASK - 1_000_000
+PROCESSOR_US = 1_000  # of a pass
 # The long delays, shortened so that one tape holds every trip.
 QUICK = {
     "SIT2122": {"ov_delay_ms": 100},
@@ -45,7 +50,7 @@ class Recorder:
     """Stands between the loop and the fake port, with the tape player's checksum."""
 
     def __init__(self, port):
-        self.i2c, self.port = self, port
+        self.port = port
         self.tick_mask, self.tick_us = port.tick_mask, port.tick_us
         self.tape, self.checksum = array("i"), 0
 
@@ -72,6 +77,10 @@ class Recorder:
     def readfrom_into(self, address, into):
         self._transfer(self.port.i2c.readfrom_into, address, into)
 
+    def writeto_then_readfrom(self, address, data, into):
+        self.writeto(address, data)
+        self.readfrom_into(address, into)
+
     def drive(self, gates):
         self._wrote(gates)
         return self._kept(self.port.drive(gates))
@@ -80,7 +89,7 @@ class Recorder:
         call = getattr(self.port, name)
         if name in ("ticks", "read_pins"):
             return lambda: self._kept(call())
-        return lambda *value: (self._wrote(*value or [1 if name == "rearm" else 2]), call(*value))
+        return lambda *value: (self._wrote(*value or [1]), call(*value))
 
 
 def abuses(chip):
@@ -97,6 +106,13 @@ def abuses(chip):
         yield from (fault, (0.15, {"charger": True}), (0.15, {}))
 
 
+@cache
+def firmware_as_deployed():
+    paths = [path.relative_to(FIRMWARE_ROOT) for path in FIRMWARE_ROOT.glob("cellward/**/*.py")]
+    modules = (".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in paths)
+    return dict(zip(paths, map(shrink, modules), strict=True))
+
+
 def record(name, folder):
     setup = Setup.of(load_chip(name, QUICK.get(name)), sense_mohm=1)
     board = load_board(board_for(name))
@@ -104,12 +120,8 @@ def record(name, folder):
     circuit = Circuit(setup, board)
     port, entries, passes = FakePort(circuit, chip_tables), [], 0
     recorder = Recorder(port)
-
-    def keep(loop):
-        start = loop.journal.offset(loop.journal.count - 1)
-        entries.append(loop.journal.entries[start : start + loop.journal.width].tolist())
-
-    loop = Loop(chip_tables, board_tables, recorder, keep)
+    loop = Loop(chip_tables, board_tables, recorder)
+    poller, ring = Poller(loop, BlockingBus(recorder)), loop.journal
     loop.now_us = START_US
 
     def hold(seconds, changes):
@@ -121,9 +133,12 @@ def record(name, folder):
         end_us = port.i2c.now_us + seconds * 1e6
         while port.i2c.now_us < end_us:
             port.run_guard(port.i2c.now_us)
-            loop.poll()
-            port.end_pass()
+            poller.poll()
+            port.i2c.now_us += PROCESSOR_US
             passes += 1
+            while len(entries) != ring.count:
+                start = journal.offset(ring, len(entries))
+                entries.append(ring.entries[start : start + ring.width].tolist())
 
     def fail(_):
         raise OSError(errno.EIO, "injected")
@@ -146,8 +161,9 @@ def record(name, folder):
     (folder / "script.json").write_text(json.dumps(script))
     (folder / "tape.bin").write_bytes(recorder.tape.tobytes())
     shutil.copy(HERE / "tape_player.py", folder)
-    source = Path(cellward.__file__).parent
-    shutil.copytree(source, folder / "cellward", ignore=shutil.ignore_patterns("__pycache__"))
+    (folder / "cellward/ports").mkdir(parents=True)
+    for path, source in firmware_as_deployed().items():
+        (folder / path).write_text(source, encoding="utf-8")
     return setup.chip, entries, recorder.checksum
 
 
