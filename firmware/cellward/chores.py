@@ -57,10 +57,15 @@ class Chores:
         self.log = TripLog(loop, port, tables)
         self.link = Link(self, speller)
         self._bus_keeper = BusKeeper(loop, port)
-        self._log_keeper = self.log.keep(loop, tables)
+        self._round_us = 0
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Forget whatever an exception left half done."""
+        self._log_keeper = self.log.keep(self.loop, self.tables)
         next(self._log_keeper)  # as far as its first yield, which is all that it allocates
         self.log_is_busy = self._log_had_a_turn = False
-        self._round_us = 0
+        self.link.drop_lines()
 
     def work(self) -> bool:
         """A small part of a pass's time, unless it saves. Says whether to call again at once."""

@@ -6,7 +6,7 @@ is a CRC. docs/serial.md defines it.
 
 from array import array
 
-from cellward.speller import LINE_BYTES, MINUS, NEWLINE, SPACE, START, ZERO, crc16
+from cellward.speller import MINUS, NEWLINE, SPACE, START, ZERO, crc16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _LARGEST = 9_999_999  # that may still take another digit
 _WORDS_A_STEP = 9
 _TEXT_BYTES_A_STEP = 3
-_NEARLY_FULL = LINE_BYTES - 16  # a long text goes out in parts
+_PART_BYTES = 64  # a text goes out in parts, or a host would take the silence for a dead board
 
 # What the reader expects.
 _A_START = 0
@@ -59,6 +59,9 @@ class Reader:
             return byte < SPACE and self.count > 0 and self._value == self._crc_before_value
         return False
 
+    def drop(self) -> None:
+        self._expects = _A_START
+
     def _take_part_of_a_number(self, byte: int) -> bool:
         if byte == SPACE and self.count < len(self.numbers):
             if self.count >= 0:
@@ -97,6 +100,13 @@ class Writer:
         self._count = self._next_word = self._end_word = self._text_added = 0
         self._text = b""
 
+    def drop(self) -> None:
+        """Give up this line. A host ignores what it has had of it."""
+        self.is_busy = False
+        while not self._speller.spell():
+            pass  # or the rest of a number would open the next line
+        self._sent = self._speller.length = 0
+
     def add(self, number: int) -> None:
         self._speller.numbers[self._count] = number
         self._count += 1
@@ -119,7 +129,7 @@ class Writer:
                 self._stage = _ADD_TEXT
         elif stage == _COPY_WORDS:
             self._copy_words()
-        elif stage == _SEND or speller.length > _NEARLY_FULL:
+        elif stage == _SEND or (self._text and speller.length > _PART_BYTES):
             return self._send()
         elif stage == _ADD_TEXT:
             self._add_text()

@@ -84,6 +84,11 @@ class Link:
                 self._reply(UNKNOWN_COMMAND)
         return True
 
+    def drop_lines(self) -> None:
+        """A step that was cut short could leave a line with the right CRC and wrong numbers."""
+        self._reader.drop()
+        self._writer.drop()
+
     # Commands.
 
     def _identify(self, _: int) -> None:
@@ -155,6 +160,7 @@ class Link:
         if journal.is_overtaken(ring, self._told):
             # Events come faster than they can be sent: skip them, and say how things stand.
             self._lost = (self._lost + 1) & journal.COUNT_MASK
+            self._told = ring.count
             self._tell_status()
         elif self._told != ring.count:
             self._tell_event()
@@ -166,10 +172,10 @@ class Link:
 
     def _tell_status(self) -> None:
         loop = self._loop
-        self._told = loop.journal.count
-        self._status_us = loop.now_us
         loop.note_status(0)
-        self._tell_entry(STATUS, loop.status, 0)
+        if self._told == loop.journal.count:  # else the interrupt has just made an event, due first
+            self._status_us = loop.now_us
+            self._tell_entry(STATUS, loop.status, 0)
 
     def _tell_event(self) -> None:
         ring = self._loop.journal

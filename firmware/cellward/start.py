@@ -156,16 +156,28 @@ class Protector:
             finally:
                 self._is_telling = False
 
-    def _start_ticking(self) -> None:
+    def _start_ticking(self, in_background: bool) -> None:
         self._is_polled = False
-        self._parts.port.start_ticking()
+        port = self._parts.port
+        try:
+            port.start_ticking()
+            if in_background:
+                port.start_background(self._work_in_background)
+        except BaseException:
+            port.shut_down()
+            port.stop_watchdog()  # a restart would only fail in the same way
+            raise
 
     def _work(self) -> bool:
         """What `poll` does besides a pass, when the interrupt makes those. True if more waits."""
         chores = self._parts.chores
         turns = _MOST_CHORES_AT_ONCE
-        while turns and chores.work():
-            turns -= 1
+        try:
+            while turns and chores.work():
+                turns -= 1
+        except BaseException:  # in the background, the chores outlive a Ctrl-C that lands in them
+            chores.start_over()
+            raise
         # The trip log may be holding CHG off for a moment, which a slow `on_event` would stretch.
         if self._told == self._loop.journal.count or chores.log_is_busy:
             return not turns
@@ -185,8 +197,7 @@ def protect(on_event: "OnEvent | None" = None) -> Protector:
     global _in_background
     if not _in_background:
         protector = Protector(on_event, None, True)
-        protector._start_ticking()
-        protector._parts.port.start_background(protector._work_in_background)
+        protector._start_ticking(True)
         _in_background = protector
     _in_background._on_event = on_event
     return _in_background
@@ -201,7 +212,7 @@ def run(on_event: "OnEvent | None" = None, drivers: "dict[int, Any] | None" = No
         return
     with protector:
         if protector._parts.has_interrupt:
-            protector._start_ticking()
+            protector._start_ticking(False)
             while True:
                 if not protector._work():
                     time.sleep_ms(_IDLE_MS)  # type: ignore[attr-defined]

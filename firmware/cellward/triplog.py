@@ -71,17 +71,23 @@ class TripLog:
         self.seen = loop.journal.count
         self.allowed = BOTH
         self.credit = MOST_CREDIT
+        self._credited_s = 0
         self.rest_from_s = 0
+        self._faults = loop.faults  # as of the last entry seen
+        self._alarms = 0
 
     def keep(self, loop: "Loop", tables: "dict[str, Any]") -> "Iterator[int]":
-        """Each `next` does a little work, and says what the log wants."""
+        """Each `next` does a little work, and says what the log wants.
+
+        A record and an entry count only once they are whole, so another `keep` can take over.
+        """
         records = self.records
         ring = loop.journal
         entries = ring.entries
         readings = loop.engine.readings
         sleep = tables["sleep_fault"]
-        faults = loop.faults
-        alarms = credited_s = look_s = 0
+        self.allowed = BOTH
+        look_s = 0
         while True:
             yield IDLE
             now_s = loop.uptime_s
@@ -90,17 +96,17 @@ class TripLog:
                     # The gates chatter, or the chores were held up for seconds.
                     self.seen = (ring.count - 1) & journal.COUNT_MASK
                 entry = journal.offset(ring, self.seen)
-                new_faults = entries[entry + journal.FAULTS] & ~(faults | sleep)
-                new_alarms = entries[entry + journal.ALARMS] & ~(alarms | STARTING | PAUSED)
                 faults = entries[entry + journal.FAULTS]
                 alarms = entries[entry + journal.ALARMS]
+                new_faults = faults & ~(self._faults | sleep)
+                new_alarms = alarms & ~(self._alarms | STARTING | PAUSED)
                 if alarms & PAUSED:
                     new_alarms &= ~(LOOP_STALLED | STALE_READINGS)  # our own doing
                 if new_faults or new_alarms:
                     yield AGAIN
                     self.rest_from_s = look_s = now_s
                     if self._begin(new_faults, new_alarms, now_s, tables["identity_key"]):
-                        at = self.count % SLOTS * WORDS + ENTRY
+                        at = (self.count + 1) % SLOTS * WORDS + ENTRY
                         flags = 0
                         for field in range(ring.width):
                             if not field & 3:
@@ -115,14 +121,17 @@ class TripLog:
                             else:
                                 records[at] = entries[entry + field]
                                 at += 1
+                        self.count += 1
+                self._faults = faults
+                self._alarms = alarms
                 self.seen = (self.seen + 1) & journal.COUNT_MASK
                 continue
 
-            if now_s - credited_s >= CREDIT_S:
-                credited_s = now_s
+            if now_s - self._credited_s >= CREDIT_S:
+                self._credited_s = now_s
                 self.credit = min(self.credit + 1, MOST_CREDIT)
             gates = loop.gates
-            asleep = faults & sleep  # the supply is about to be cut: one write is lent for that
+            asleep = self._faults & sleep  # the supply is about to be cut: one write is lent
             if (
                 self.saved == self.count
                 or self.credit < (0 if asleep else 1)
@@ -147,7 +156,7 @@ class TripLog:
                 self.allowed = BOTH
 
     def _begin(self, new_faults: int, new_alarms: int, now_s: int, identity: int) -> bool:
-        """Start a record, unless this trip only repeats the last."""
+        """Start the next record, unless this trip only repeats the last."""
         records = self.records
         at = self.count % SLOTS * WORDS
         if records[at + BOOT] != self.boot:
@@ -163,9 +172,8 @@ class TripLog:
         ):
             records[at + REPEATS] += 1
             return False
-        self.count += 1
-        at = self.count % SLOTS * WORDS
-        records[at + NUMBER] = self.count
+        at = (self.count + 1) % SLOTS * WORDS
+        records[at + NUMBER] = self.count + 1
         records[at + IDENTITY] = identity
         records[at + BOOT] = self.boot
         records[at + REPEATS] = 0

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellward import link, supervisor
+from cellward import link, speller, supervisor
 from cellward.signals import BOTH, CHG, DSG
 from cellward_tools.device.lines import Line, decode, encode
 from cellward_tools.fake.circuit import Flaws
@@ -19,7 +19,7 @@ DOCS = Path(__file__).parents[2] / "docs" / "serial.md"
 def test_the_checksum_is_crc_16_ccitt_false():
     crc = 0xFFFF
     for byte in b"123456789":
-        crc = link._crc16(crc, byte)
+        crc = speller.crc16(crc, byte)
     assert crc == 0x29B1  # the published check value
 
 
@@ -160,17 +160,17 @@ def trip_times(prepare):
 @pytest.mark.parametrize("room", [None, 0, 37], ids=["read", "blocked", "blocked mid-line"])
 def test_trip_times_are_those_of_a_board_with_no_link(room):
     def stream(fake):
-        fake.link.period_ms = 1
+        fake.chores.link.period_ms = 1
         fake.port.send_room = room
 
-    without = trip_times(lambda fake: fake.loop.tasks.clear())
+    without = trip_times(lambda fake: setattr(fake.protector, "chores", None))
     assert len(without) == 8
     assert trip_times(stream) == without
 
 
 def test_a_blocked_port_neither_stops_the_log_nor_confuses_the_next_client():
     fake = started()
-    fake.link.period_ms = 1
+    fake.chores.link.period_ms = 1
     fake.port.send_room = 37
     say(fake, "i")
     for _ in range(12):
@@ -186,15 +186,41 @@ def test_a_blocked_port_neither_stops_the_log_nor_confuses_the_next_client():
 def test_events_that_outrun_the_port_are_owned_up_to():
     fake = started()
     statuses = fake.connect().stream(1000)
+    fake.port.send_room = 0
     for _ in range(20):
         overload(fake, seconds=0.015)
+    fake.port.send_room = None
     assert next(s for s in statuses if not s.is_event and s.uptime_s > 2).lost
 
 
-def test_status_still_comes_while_the_gates_chatter():
-    fake = started(flaws=Flaws(comparator_high=True))
+@pytest.mark.parametrize(("runtime", "longest_s"), [("micropython", 0.2), ("circuitpython", 1)])
+def test_status_still_comes_while_the_gates_chatter(runtime, longest_s):
+    fake = started(flaws=Flaws(comparator_high=True), runtime=runtime)
     statuses = fake.connect().stream(100)
-    assert any(not next(statuses).is_event for _ in range(5))
+    last_s = fake.protector.now_us / 1e6
+    for _ in range(3):
+        while (status := next(statuses)).is_event:
+            assert status.uptime_s - last_s < longest_s
+        assert status.uptime_s - last_s < longest_s
+        last_s = status.uptime_s
+
+
+def test_a_trip_that_interrupts_the_making_of_a_status_is_sent_first():
+    fake = started()
+    statuses = fake.connect().stream(100)
+    next(statuses)
+    note_status = fake.loop.note_status
+
+    def interrupted(start):
+        fake.loop.note_status = note_status
+        fake.change(current_a=-1.5)
+        while fake.loop.gates == BOTH:
+            fake.protector.pace.step()
+        note_status(start)
+
+    fake.loop.note_status = interrupted
+    first = next(statuses)
+    assert (first.is_event, first.state.gates) == (True, CHG)
 
 
 def test_each_event_carries_the_readings_of_its_moment():
@@ -211,4 +237,4 @@ def test_a_pause_ends_by_itself_and_is_no_trip():
     say(fake, "p", seconds=0.1)
     assert fake.loop.alarms & supervisor.PAUSED
     fake.run_for(0.2)
-    assert (fake.loop.gates, fake.link.log.count) == (BOTH, 0)
+    assert (fake.loop.gates, fake.chores.log.count) == (BOTH, 0)

@@ -27,6 +27,7 @@ _GPIO = {
     "RP2350": {"gpio_in": 0xD000_0004, "gpio_set": 0xD000_0018, "gpio_clear": 0xD000_0020},
 }
 _PIO_BLOCKS = (0x5020_0000, 0x5030_0000)
+_BLOCK_ORDER = (1, 0)  # programs begin with 0, but a Pico W's WiFi may have taken part of 1
 _CLOCK_DIVIDER = 0xC8  # of machine 0; the others' follow
 _MACHINE_BYTES = 0x18
 
@@ -37,10 +38,11 @@ _TICK_PROGRAM = (0xC010 | (_TICK_CYCLES - 1) << 8,)  # irq rel 0 [31]
 
 
 class _Machine:
-    """A PIO program, started in the first block that has room. The last is tried first."""
+    """A PIO program, started in the first of `blocks` that has room."""
 
     def __init__(
         self,
+        blocks: "tuple[int, int]",
         index: int,
         words: "tuple[int, ...]",
         frequency_hz: int,
@@ -54,7 +56,7 @@ class _Machine:
         self._program = rp2.asm_pio(**settings)(program)
         self._index = index
         self._frequency_hz = frequency_hz
-        for block in (1, 0):  # the WiFi of a Pico W may have taken part of block 1
+        for block in blocks:
             try:
                 self.machine = rp2.StateMachine(4 * block + index)
                 if not self.machine.active():
@@ -90,7 +92,7 @@ def _start_guard(pins: dict[str, int], short_gates: int) -> _Machine:
         "set_base": Pin(pins["chg" if cuts_chg else "dsg"]),
         "jmp_pin": Pin(pins["short"]),
     }
-    guard = _Machine(GUARD_MACHINE, PROGRAM, FREQUENCY_HZ, settings, wiring)
+    guard = _Machine(_BLOCK_ORDER, GUARD_MACHINE, PROGRAM, FREQUENCY_HZ, settings, wiring)
     guard.machine.active(1)
     return guard
 
@@ -105,7 +107,7 @@ class Rp2Port(MicroPythonPort):
 
         super().__init__(board, owns_bus)
         self._set_up_pins()
-        self._machines = []
+        self._machines: list[_Machine] = []
         self._ticker: Any = None
         self._background: Any = None
         addresses: dict[str, Any] = dict(_BLOCKS[chip_name()], **_GPIO[chip_name()])
@@ -121,7 +123,9 @@ class Rp2Port(MicroPythonPort):
     def start_ticking(self) -> None:
         """From now on the passes come from an interrupt."""
         frequency_hz = _TICK_CYCLES * 1_000_000 // self._board["tick_us"]
-        self._machines.append(_Machine(_TICK_MACHINE, _TICK_PROGRAM, frequency_hz, {}, {}))
+        first = self._machines[0].block if self._machines else _BLOCK_ORDER[0]
+        blocks = (first, 1 - first)  # beside the guard, which leaves the other block whole
+        self._machines.append(_Machine(blocks, _TICK_MACHINE, _TICK_PROGRAM, frequency_hz, {}, {}))
         self._ticker = self._machines[-1].machine
         self._ticker.irq(self.core.ticker.tick, hard=True)
         self._ticker.active(1)
