@@ -42,8 +42,10 @@ def test_check_bounds_calibrated_boards_with_every_part_at_a_limit(parts):
 
 def test_a_board_calibrated_over_its_serial_link_does_as_well(parts):
     setup, board, model = parts
-    as_built_mv = worst_errors_mv(*parts, range(20), None)
-    seeded = SeededBoard(board, model, seed=as_built_mv.index(max(as_built_mv)))
+    seeded = max(
+        (SeededBoard(board, model, seed=seed) for seed in range(300)),
+        key=lambda each: max(abs(each.seen_v(cell, 4.19, 25) - 4.19) for cell in CELLS),
+    )
 
     def at(temp_c):
         return {cell: partial(seeded.seen_v, cell, temp_c=temp_c) for cell in CELLS}

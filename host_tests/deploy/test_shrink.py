@@ -1,10 +1,8 @@
-import pytest
-
 from cellward_tools.deploy.shrink import shrink
 
 
-def shrunk(source, native=()):
-    return shrink("cellward.example", native, source)
+def shrunk(source):
+    return shrink("cellward.example", source)
 
 
 def test_what_only_a_reader_needs_goes():
@@ -46,9 +44,5 @@ def test_signals_keeps_its_names_for_users_programs():
     assert "\nDSG = 2\n" in shrink("cellward.signals")
 
 
-def test_only_the_chosen_functions_are_marked_for_machine_code():
-    source = "class A:\n    def f(self): pass\ndef f(): pass"
-    assert shrunk(source, ["A.f"]).count("@micropython.native\n    def f") == 1
-    assert shrunk(source, ["A.f"]).count("@") == 1
-    with pytest.raises(LookupError, match=r"no B\.f"):
-        shrunk(source, ["B.f"])
+def test_a_coroutine_loses_its_annotations_too():
+    assert shrunk("async def f(a: int) -> None:\n    await a") == "async def f(a):\n    await a\n"

@@ -1,10 +1,10 @@
-"""Runs on MicroPython: the loop and the link, with the heap locked. `tables` is generated."""
+"""Runs on MicroPython: a protector and its chores, with the heap locked. `tables` is generated."""
 
 import micropython
-from tables import BOARD, CHIP, COMMANDS, COUNTS, LINK, SENSE_INPUT
+import tables
+from tables import COMMANDS, COUNTS, SENSE_INPUT
 
-from cellward.link import Link
-from cellward.loop import Loop
+from cellward import assembly, start
 
 
 class Port:
@@ -13,8 +13,8 @@ class Port:
     tick_mask = (1 << 30) - 1
     tick_us = 1
 
-    def __init__(self):
-        self.i2c = self
+    def __init__(self, *_):
+        self.i2c = self.hardware = self
         self.now_us = self.heard = self.count = 0
         self.sent = bytearray(20_000)
         self.pointers, self.configs = bytearray(4), bytearray(4)
@@ -31,6 +31,10 @@ class Port:
             word = (config | 0x80) << 8 | 0xE3
         into[0] = word >> 8 & 0xFF
         into[1] = word & 0xFF
+
+    def writeto_then_readfrom(self, address, data, into):
+        self.writeto(address, data)
+        self.readfrom_into(address, into)
 
     def send(self, data, start, end):
         self.sent[self.count] = data[start]
@@ -57,28 +61,45 @@ class Port:
 
     bleed = power_down = drive
 
+    def recover_bus(self):
+        pass
 
-def run(loop, port, passes):
+
+class Runtime:
+    RuntimePort = Port
+
+    @staticmethod
+    def wants_maintenance(board):
+        return False
+
+
+def run(protector, port, passes):
     for _ in range(passes):
         port.now_us += 1000
-        loop.poll()
+        protector.poll()
 
 
 def main():
-    port = Port()
-    loop = Loop(CHIP, BOARD, port)
-    Link(loop, LINK)
+    told = [0] * 4  # events, by the gates that they left on
+
+    def on_event(protector):
+        told[protector.chg | protector.dsg << 1] += 1
+
+    assembly._checked_config = lambda: tables
+    assembly._import = lambda _: Runtime
+    protector = start.Protector(on_event)
+    port = protector._parts.port
     micropython.heap_lock()
-    run(loop, port, 500)
+    run(protector, port, 500)
     COUNTS[SENSE_INPUT] = 16_000  # 250 mV: an overcurrent
-    run(loop, port, 200)
+    run(protector, port, 200)
     COUNTS[SENSE_INPUT] = 1
-    run(loop, port, 1500)
+    run(protector, port, 6000)
     port.heard = 0  # every command again, now that there is a trip to read
-    run(loop, port, 12_000)  # long enough for a save, which finds no memory and gives up
+    run(protector, port, 20_000)  # long enough for a save, which finds no memory and gives up
     micropython.heap_unlock()
     print(port.sent[: port.count].decode())
-    print("gates", loop.gates)
+    print(*told, protector.chg, protector.dsg)
 
 
 main()

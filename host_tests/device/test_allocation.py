@@ -4,16 +4,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-import cellward as firmware
 from cellward import link, signals, supervisor, triplog
 from cellward_tools.boards.description import INPUTS
+from cellward_tools.deploy.build import _sources
 from cellward_tools.device.lines import Line, decode, encode
 from host_tests.device.rig import started
 
 VOLTS = {"sense": 0.0001, "vm": 0.155, "temp": 1.25, "pack": 25.9}
 
 
-def test_streaming_answering_and_logging_allocate_nothing(needs, tmp_path):
+def test_streaming_answering_telling_and_logging_allocate_nothing(needs, tmp_path):
     folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     micropython = needs(shutil.which("micropython", path=folders), "micropython")
     fake = started("SIT8997A")
@@ -30,16 +30,23 @@ def test_streaming_answering_and_logging_allocate_nothing(needs, tmp_path):
     tables = {
         "CHIP": fake.protector.chip_tables,
         "BOARD": fake.protector.board_tables,
-        "LINK": fake.link.tables,
+        "RUNTIME": "micropython",
+        "PORT": "polled",
+        "FAULT_NAMES": "",
+        "ALARM_NAMES": "",
+        "SENSE_UOHM": 5000,
+        "LINK": fake.chores.tables,
         "COUNTS": counts,
         "SENSE_INPUT": sense_input,
         "COMMANDS": b"noise\n" + b"".join(map(encode, lines)),
     }
     (tmp_path / "tables.py").write_text("".join(f"{k} = {v!r}\n" for k, v in tables.items()))
-    path = f"{tmp_path}:{Path(firmware.__file__).parents[1]}"
+    (tmp_path / "cellward" / "ports").mkdir(parents=True)
+    for name, source in _sources("micropython_esp32").items():
+        (tmp_path / "cellward" / f"{name}.py").write_text(source, encoding="utf-8")
     done = subprocess.run(
         [micropython, Path(__file__).with_name("locked_heap.py")],
-        env={**os.environ, "MICROPYPATH": path},
+        env={**os.environ, "MICROPYPATH": str(tmp_path)},
         capture_output=True,
         timeout=60,
     )
@@ -53,4 +60,7 @@ def test_streaming_answering_and_logging_allocate_nothing(needs, tmp_path):
     assert abs(record[triplog.CELLS] - 3_700_000) < 1000
     assert sum(line.letter == link.STATUS for line in said) > 20
     assert any(line.letter == link.EVENT and line.numbers[4] & supervisor.PAUSED for line in said)
-    assert last == b"gates %d" % signals.BOTH
+    *told, chg, dsg = last.split()
+    assert int(told[0]) >= 2  # the trip and the pause
+    assert int(told[signals.BOTH]) >= 3
+    assert chg == dsg == b"True"

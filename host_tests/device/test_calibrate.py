@@ -53,7 +53,7 @@ def test_what_tolerances_cannot_explain_is_refused(points, words):
 def test_the_board_refuses_it_too(index):
     fake = started()
     words = [0] * 15
-    words[index] = -fake.link.tables["calibration_bounds"][index + 1] - 1
+    words[index] = -fake.chores.tables["calibration_bounds"][index + 1] - 1
     with pytest.raises(Refused, match="larger than its parts explain"):
         fake.connect().ask(link.SET_CALIBRATION, *words)
     assert not fake.port.files
@@ -63,7 +63,9 @@ def test_the_worst_calibration_that_is_accepted_moves_overcharge_by_under_35_mv(
     fake = started()
     device = fake.connect()
     for _ in range(2):  # and it does not add up
-        device.ask(link.SET_CALIBRATION, *(-x for x in fake.link.tables["calibration_bounds"][1:]))
+        device.ask(
+            link.SET_CALIBRATION, *(-x for x in fake.chores.tables["calibration_bounds"][1:])
+        )
     fake.change(cell_v=(4.275 + 0.035,))
     fake.run_for(0.5)
     assert not fake.loop.gates & CHG
@@ -120,6 +122,7 @@ def test_a_moving_cell_is_not_measured():
 @pytest.fixture
 def fake(monkeypatch):
     fake = started(flaws=Flaws(distortions={"cell1": skewed(0.998, 0.002)}))
+    monkeypatch.setattr(options, "find_port", lambda *_: "its port")
     monkeypatch.setattr(options, "connect", lambda *_: fake.connect())
     return fake
 
@@ -155,7 +158,7 @@ def test_scripted_then_shown_then_reset(cellward, fake):
     gain = re.search(r"cell1 +(\S+) %", cellward("calibrate", "--show")[1])
     assert float(gain[1]) == pytest.approx(0.15, abs=0.008)
     assert cellward("calibrate", "--reset")[0] == 0
-    assert restarted(fake).link.calibration[1:] == [0] * 15
+    assert restarted(fake).chores.calibration[1:] == [0] * 15
 
 
 @pytest.mark.parametrize(

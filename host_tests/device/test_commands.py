@@ -131,18 +131,20 @@ def test_a_program_that_prints_into_the_lines_only_costs_a_retry():
 
 def test_a_board_that_streams_but_does_not_listen_is_given_up_on():
     fake = started()
-    fake.link.period_ms = 1
+    fake.chores.link.period_ms = 1
     fake.write = lambda _: None
     with pytest.raises(InputError):
         Device(fake, "it")
 
 
-@pytest.mark.parametrize(("board", "chip"), [("pico-1s", "SL197-1"), ("pico-7s", "SIT8997A")])
-def test_a_recording_replays_to_the_same_trips(cellward, tmp_path, board, chip):
+@pytest.mark.parametrize(
+    ("board", "chip", "every_s"), [("pico-1s", "SL197-1", 0.3), ("pico-7s", "SIT8997A", 0.25)]
+)
+def test_a_recording_replays_to_the_same_trips(cellward, tmp_path, board, chip, every_s):
     log = tmp_path / "log.csv"
-    _, out, _ = cellward(
-        "monitor", "--port", f"fake:{board}", "--seconds", 13, "--csv", log, "--json"
-    )
+    # A fast trip is in only its event's row, so no reading may follow that within the delay.
+    flags = ("--seconds", 13, "--every", every_s, "--csv", log, "--json")
+    _, out, _ = cellward("monitor", "--port", f"fake:{board}", *flags)
     live = [e for line in out.splitlines() for e in json.loads(line)["events"] if e["fault"]]
     status, out, _ = cellward("replay", log, "--chip", chip, "--json")
     replayed = [event for event in json.loads(out)["events"] if event["fault"]]

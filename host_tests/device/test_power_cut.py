@@ -9,8 +9,10 @@ from zlib import crc32
 import pytest
 
 from cellward import link, service, store, supervisor, triplog
+from cellward.chores import Chores
 from cellward.ports.nvm import NvmFiles
 from cellward.signals import BOTH
+from cellward.speller import Speller
 from host_tests.device.rig import overload, restarted, say, started
 
 OLD = (10, 1000, -2000, *[0] * 12)
@@ -76,8 +78,8 @@ def boot(fake, flash):
     flash = type(flash)(flash)
     fake.port.load, fake.port.save = flash.load, flash.save
     fake.loop.supervisor.alarms = 0
-    fake.loop.tasks.clear()
-    return SimpleNamespace(flash=flash, link=link.Link(fake.loop, fake.link.tables))
+    chores = Chores(fake.loop, fake.port, fake.chores.tables, Speller(1))
+    return SimpleNamespace(flash=flash, chores=chores)
 
 
 def cuts(fake, flash, write):
@@ -86,7 +88,7 @@ def cuts(fake, flash, write):
         board = boot(fake, flash)
         board.flash.room = room
         try:
-            write(board.link)
+            write(board.chores)
         except PowerCut:
             yield boot(fake, board.flash)
         else:
@@ -95,32 +97,30 @@ def cuts(fake, flash, write):
 
 
 def calibrating(words):
-    def write(board_link):
-        for index, word in enumerate(words, 1):
-            board_link.given[index] = word
-        service.serve(board_link, link.SET_CALIBRATION)
+    def write(chores):
+        service.serve(chores, link.SET_CALIBRATION, (0, *words))
 
     return write
 
 
-def trip(board_link):
-    log = board_link.log
+def trip(chores):
+    log = chores.log
     log.count += 1
     for index in range(triplog.WORDS):
         log.records[log.count % triplog.SLOTS * triplog.WORDS + index] = log.count * (index + 1)
     with suppress(OSError):
-        service.serve(board_link, link.WRITE_TRIP)
+        service.serve(chores, link.WRITE_TRIP, ())
 
 
 def after(fake, flash, *writes):
     board = boot(fake, flash)
     for write in writes:
-        write(board.link)
+        write(board.chores)
     return board.flash
 
 
 def trips_in(board):
-    records = board.link.log.records
+    records = board.chores.log.records
     slots = [list(records[at : at + triplog.WORDS]) for at in range(0, len(records), triplog.WORDS)]
     for words in slots:
         assert words == [words[0] * (index + 1) for index in range(triplog.WORDS)]
@@ -135,7 +135,7 @@ def test_a_calibration_is_the_old_or_the_new(fake, kind, old):
     for board in cuts(fake, flash, calibrating(NEW)):
         assert not fake.loop.supervisor.alarms
         assert trips_in(board) == {1}
-        found.append(tuple(board.link.calibration))
+        found.append(tuple(board.chores.calibration))
     before = (store.CALIBRATED, *old) if old else (0,) * 16
     assert len(found) > 2 * 71
     assert list(dict.fromkeys(found)) == [before, (store.CALIBRATED, *NEW)]
@@ -145,9 +145,9 @@ def test_a_second_cut_while_mending_the_first_loses_nothing_more(fake):
     third = (30, 5000, 0, *[0] * 12)
     torn = list(cuts(fake, after(fake, Files(), calibrating(OLD)), calibrating(NEW)))
     for first in torn[5::30]:
-        allowed = (first.link.calibration[1:], list(third))
+        allowed = (first.chores.calibration[1:], list(third))
         for board in cuts(fake, first.flash, calibrating(third)):
-            assert board.link.calibration[1:] in allowed
+            assert board.chores.calibration[1:] in allowed
 
 
 @pytest.mark.parametrize("kind", [Files, Nvm])
@@ -159,16 +159,16 @@ def test_a_trip_costs_no_other(fake, kind, stored):
     for board in cuts(fake, flash, trip):
         boots += 1
         assert last_sixteen <= trips_in(board)
-        assert tuple(board.link.calibration) == (store.CALIBRATED, *OLD)
-        assert not trips_in(board) or fake.link.tables["identity"] in board.link.log.identities
+        assert tuple(board.chores.calibration) == (store.CALIBRATED, *OLD)
+        assert not trips_in(board) or fake.chores.tables["identity"] in board.chores.log.identities
     assert boots > triplog.SLOT_BYTES
     assert stored + 1 in trips_in(board)
 
 
 def test_a_full_nvm_refuses_a_trip_rather_than_erase(fake):
     board = boot(fake, after(fake, Nvm(), calibrating(OLD), *[trip] * 40))
-    assert board.link.log.count >= 28
-    assert tuple(board.link.calibration) == (store.CALIBRATED, *OLD)
+    assert board.chores.log.count >= 28
+    assert tuple(board.chores.calibration) == (store.CALIBRATED, *OLD)
 
 
 def calibrated():
@@ -179,7 +179,7 @@ def calibrated():
 
 def test_the_stored_calibration_is_as_the_manual_says():
     fake = calibrated()
-    body = b"\x01\x40\x00" + struct.pack("<16i", fake.link.tables["front_end"], *OLD)
+    body = b"\x01\x40\x00" + struct.pack("<16i", fake.chores.tables["front_end"], *OLD)
     record = body + struct.pack("<I", crc32(body))
     assert fake.port.files == {"cal0": record, "cal1": record}
 
@@ -189,7 +189,7 @@ def test_one_damaged_copy_is_made_up_for(name):
     fake = calibrated()
     fake.port.files[name][20] ^= 0x40
     fake = restarted(fake)
-    assert (fake.link.calibration[1:], fake.loop.gates) == (list(OLD), BOTH)
+    assert (fake.chores.calibration[1:], fake.loop.gates) == (list(OLD), BOTH)
 
 
 def sealed(version, *words):
@@ -199,7 +199,7 @@ def sealed(version, *words):
 
 @pytest.mark.parametrize("damage", ["bits", "newer format", "out of bounds"])
 def test_with_no_good_copy_the_gates_stay_off_with_a_reason(fake, damage):
-    front_end = fake.link.tables["front_end"]
+    front_end = fake.chores.tables["front_end"]
     record = {
         "bits": sealed(1, front_end, *OLD)[:-1] + b"?",
         "newer format": sealed(2, front_end, *OLD),
@@ -214,12 +214,12 @@ def test_with_no_good_copy_the_gates_stay_off_with_a_reason(fake, damage):
     assert not any(event.chg or event.dsg for event in fake.protector.events)
     fake = restarted(fake)
     overload(fake)
-    assert (fake.link.calibration[1:], fake.loop.gates) == (list(NEW), BOTH)
+    assert (fake.chores.calibration[1:], fake.loop.gates) == (list(NEW), BOTH)
 
 
 def test_a_calibration_outlives_the_chip_but_not_the_board():
     files = calibrated().port.files
-    assert started("S7", files=files).link.calibration[1:] == list(OLD)
+    assert started("S7", files=files).chores.calibration[1:] == list(OLD)
     moved = started("SIT2122", files=files)
-    assert moved.link.calibration == [store.OF_ANOTHER_BOARD] + [0] * 15
+    assert moved.chores.calibration == [store.OF_ANOTHER_BOARD] + [0] * 15
     assert moved.loop.gates == BOTH

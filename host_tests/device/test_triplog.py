@@ -97,7 +97,7 @@ def test_flash_is_written_with_both_gates_off_and_they_come_back():
     assert not saves
     fake.run_for(1.5)
     assert [(name, gates) for name, _, _, gates in saves] == [("id0", 0), ("trips", 0)]
-    assert (fake.loop.gates, fake.link.log.count) == (CHG, 1)
+    assert (fake.loop.gates, fake.chores.log.count) == (CHG, 1)
 
 
 def flows_throughout(fake, seconds):
@@ -148,7 +148,7 @@ def test_no_save_begins_while_a_delay_runs():
 
 def test_overdischarge_is_saved_before_the_board_cuts_its_own_supply():
     fake = started()
-    fake.link.log.credit = 0
+    fake.chores.log.credit = 0
     fake.change(cell_v=(2.5,), current_a=-0.1)
     while not fake.port.powered_down:
         fake.run_for(0.01)
@@ -164,7 +164,7 @@ def test_a_board_that_wakes_into_the_same_trips_writes_nothing(cell_v, trips):
     saves = record_saves(fake)
     fake.change(cell_v=(cell_v,))
     fake.run_for(3.2)
-    assert (saves, fake.link.log.count) == ([], trips)
+    assert (saves, fake.chores.log.count) == ([], trips)
 
 
 def test_wear_is_eight_writes_and_then_four_an_hour():
@@ -178,7 +178,7 @@ def test_wear_is_eight_writes_and_then_four_an_hour():
             fake.run_for(0.05)
         fake.change(current_a=0.0)
         fake.run_for(0.02)
-    assert fake.link.log.count == 40
+    assert fake.chores.log.count == 40
     assert 8 + 7 <= sum(name == "trips" for name, *_ in saves) <= 8 + 8
 
 
@@ -230,4 +230,4 @@ def test_a_trip_that_nobody_has_read_is_not_cleared():
     overload(fake)
     with pytest.raises(InputError, match="tripped again"):
         clear_log(device, log)
-    assert fake.link.log.count == 1
+    assert fake.chores.log.count == 1

@@ -41,7 +41,7 @@ def test_it_trips_and_recovers_beside_the_example_program_and_ends_off_on_sigter
     assert [gates for _, gates in changes] == [BOTH, CHG, BOTH, CHG, BOTH, 0]
     assert changes[1][0] - 100 == pytest.approx(160, abs=15)  # overdischarge
     assert changes[3][0] - 700 == pytest.approx(10, abs=4)  # overcurrent 1, at 240 mV
-    assert "CHG True DSG False ['overdischarge']" in said
+    assert "CHG True DSG False ['overdischarge', 'sleep']" in said
     assert "] mV" in said
     assert (done.returncode, done.stderr) == (143, "")
 
@@ -51,7 +51,8 @@ def test_a_missing_reset_or_jammed_adc_turns_the_gates_off_without_a_wait(run):
     changes, _, done = run(script)
     assert [gates for _, gates in changes] == [BOTH, 0, BOTH, 0, BOTH, 0]
     off_ms = [at_ms for at_ms, gates in changes if not gates]
-    assert off_ms == [pytest.approx(ms, abs=15) for ms in (110, 510, 910)]
+    # A jammed ADC still answers, so it takes the 250 ms after which readings are stale.
+    assert off_ms == [pytest.approx(ms, abs=15) for ms in (110, 510, 1050)]
     assert "KeyboardInterrupt" in done.stderr
 
 
@@ -75,3 +76,38 @@ def test_a_changed_file_means_a_maintenance_boot(run, tmp_path):
     changes, said, done = run([], damage=lambda: config.write_text(config.read_text() + "#"))
     assert (changes, done.returncode) == ([], 0)
     assert "maintenance boot, gates off: lib/cellward/config.py is not the file" in said
+
+
+ASYNCIO_PROGRAM = """
+import asyncio, time
+from cellward.start import Protector
+
+async def until(time_ms):
+    while time.monotonic_ns() < time_ms * 1e6:
+        await asyncio.sleep(0)
+
+async def main(protector):
+    task = asyncio.create_task(protector.task())
+    await until(300)
+    print(protector.faults())
+    task.cancel()
+    await until(400)
+    print(task.cancelled(), protector.chg, protector.dsg)
+    await protector.task()
+
+with Protector() as protector:
+    asyncio.run(main(protector))
+"""
+
+
+def test_as_an_asyncio_task_it_protects_and_is_off_while_cancelled(run, tmp_path_factory):
+    program = tmp_path_factory.mktemp("own") / "main.py"
+    program.write_text(ASYNCIO_PROGRAM)
+    script = [[200, [[3.3, 3.3], 12]], [350, RESTING], [800, "terminate"]]
+    changes, said, done = run(script, "--main", program)
+    assert [gates for _, gates in changes] == [BOTH, DSG, 0, BOTH, 0]
+    assert 6 <= changes[1][0] - 200 <= 14  # the SIT2122's window for charge overcurrent
+    assert changes[2][0] == pytest.approx(300, abs=5)
+    assert changes[3][0] > 400
+    assert said.splitlines()[:2] == ["['charge_overcurrent']", "True False False"]
+    assert (done.returncode, done.stderr) == (143, "")
