@@ -25,10 +25,26 @@ from cellward_tools.viper.memory import (
 
 NEVER, ALWAYS = "False", "True"  # conditions that the frozen objects have already settled
 _SYMBOLS: dict[type, str] = {
-    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.FloorDiv: "//", ast.Mod: "%",
-    ast.LShift: "<<", ast.RShift: ">>", ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^",
-    ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=",
-    ast.USub: "-", ast.Invert: "~", ast.And: "and", ast.Or: "or",
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.FloorDiv: "//",
+    ast.Mod: "%",
+    ast.LShift: "<<",
+    ast.RShift: ">>",
+    ast.BitAnd: "&",
+    ast.BitOr: "|",
+    ast.BitXor: "^",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.USub: "-",
+    ast.Invert: "~",
+    ast.And: "and",
+    ast.Or: "or",
 }
 
 
@@ -65,18 +81,26 @@ class Value(NamedTuple):
 
 
 def gives_a_value(function: Callable[..., Any]) -> bool:
+    if "return" not in function.__annotations__:
+        raise NotViper(f"{function.__qualname__} needs a return annotation")
     return function.__annotations__["return"] is not None
 
 
 class Expressions:
-    """`callee(function, shapes of its arguments)` gives the name of that function's viper form."""
+    """`callee(function, shapes of its arguments)` gives the name of that function's viper form.
+
+    `using_registers` holds the names of those that reach a register, by any number of calls.
+    """
 
     def __init__(
         self,
         function: Callable[..., Any],
         callee: Callable[[Callable[..., Any], tuple[Shape, ...]], str],
+        using_registers: set[str],
     ) -> None:
         self.locals: dict[str, Shape] = {}
+        self.register_uses = 0
+        self._using_registers = using_registers
         self._function = function
         self._callee = callee
 
@@ -94,6 +118,7 @@ class Expressions:
             case ast.Compare(left, operators, others):
                 if any(isinstance(n, ast.Call) for other in others[:-1] for n in ast.walk(other)):
                     raise self.refuse(node, "would make its middle call twice")
+                self._values_free_of_registers(others[:-1], node)
                 pairs = pairwise(map(self.integer, [left, *others]))
                 tests = [
                     f"{one} {self._symbol(operator, node)} {other}"
@@ -103,6 +128,10 @@ class Expressions:
         value = self.value(node)
         if isinstance(value.shape, Row):
             return f"({value.as_word} and {value.code}[-1])"
+        if isinstance(value.shape, Table | Function) or value.shape is BYTES:
+            raise self.refuse(node, "does not keep whether it is true")
+        if value.shape is NOTHING and isinstance(node, ast.Call):
+            raise self.refuse(node, "gives nothing to test")
         return NEVER if value.shape is NOTHING else value.as_word
 
     def integer(self, node: ast.expr) -> str:
@@ -153,6 +182,7 @@ class Expressions:
         if holder.shape is BYTES:
             return f"ptr8({holder.code})[{index}]", INTEGER
         if holder.shape is REGISTERS:
+            self.register_uses += 1
             return f"{holder.code}[{index}]", INTEGER
         raise self.refuse(node)
 
@@ -177,7 +207,8 @@ class Expressions:
             return Value("0", NOTHING)
         if isinstance(constant, int) and constant in SMALL_INTEGERS:
             return Value(str(int(constant)), INTEGER)
-        if isinstance(function := _BUILT_IN.get(constant, constant), FunctionType):
+        function = _BUILT_IN.get(constant, constant) if callable(constant) else None
+        if isinstance(function, FunctionType):
             return Value("0", Function(function, None))
         raise self.refuse(node)
 
@@ -186,19 +217,27 @@ class Expressions:
             raise self.refuse(node, f"is an attribute of {record}")
         if name in record.fields:
             return Value.from_word(f"{owner.code}[{record.word_of(name)}]", record.fields[name])
+        if not hasattr(record.kind, name):
+            raise self.refuse(node, "was not set when the object was built")
         of_class = getattr(record.kind, name)
         if isinstance(of_class, FunctionType):
             return Value(owner.code, Function(of_class, record))
         return self._constant(of_class, node)
 
+    def _values_free_of_registers(self, nodes: list[ast.expr], whole: ast.expr) -> list[Value]:
+        """For code that may be written out twice. A second read of a queue takes another word."""
+        uses = self.register_uses
+        values = [self.value(node) for node in nodes]
+        if self.register_uses != uses:
+            raise self.refuse(whole, "might read a register twice; put it in a local first")
+        return values
+
     def _call(self, node: ast.Call) -> Value:
         if node.keywords:
             raise self.refuse(node, "names its arguments")
-        parts = (part for argument in node.args for part in ast.walk(argument))
-        rows = (part.value for part in parts if isinstance(part, ast.Subscript))
-        if any(self.value(row).shape is REGISTERS for row in rows):
-            raise self.refuse(node, "passes a register on, which inlining might read twice")
-        arguments = [self.value(argument) for argument in node.args]
+        arguments = self._values_free_of_registers(node.args, node)
+        if any(argument.shape is REGISTERS for argument in arguments):
+            raise self.refuse(node, "passes the address of registers, which is no small integer")
         if self._global(node.func) is len and isinstance(arguments[0].shape, Row):
             return Value(f"{arguments[0].code}[-1]", INTEGER)
         called = self.value(node.func)
@@ -210,5 +249,6 @@ class Expressions:
         left_out = list(inspect.signature(function).parameters.values())[len(arguments) :]
         arguments += [self._constant(parameter.default, node) for parameter in left_out]
         name = self._callee(function, tuple(argument.shape for argument in arguments))
+        self.register_uses += name in self._using_registers
         code = f"{name}({', '.join(argument.as_word for argument in arguments)})"
         return Value(f"int({code})", INTEGER) if gives_a_value(function) else Value(code, NOTHING)

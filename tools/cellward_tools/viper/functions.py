@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import textwrap
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -17,10 +18,11 @@ class ShapeWidened(Exception):
 
 @cache
 def _parse(function: Callable[..., Any]) -> ast.FunctionDef:
-    definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
-    if not isinstance(definition, ast.FunctionDef) or function.__closure__:
-        raise NotViper(f"{function.__qualname__} is not a plain function or method")
-    return definition
+    if function.__name__ != "<lambda>" and not function.__closure__:
+        definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+        if isinstance(definition, ast.FunctionDef):
+            return definition
+    raise NotViper(f"{function.__qualname__} is not a plain function or method")
 
 
 def _indented(lines: list[str]) -> list[str]:
@@ -30,6 +32,7 @@ def _indented(lines: list[str]) -> list[str]:
 class Functions:
     def __init__(self) -> None:
         self.sources: dict[str, str] = {}
+        self.using_registers: set[str] = set()
         self._names: dict[tuple[object, ...], str] = {}
 
     def name_of(self, function: Callable[..., Any], shapes: tuple[Shape, ...]) -> str:
@@ -39,7 +42,7 @@ class Functions:
             name = function.__qualname__
             if "." not in name:
                 name = f"{function.__module__.rpartition('.')[2]}.{name}"
-            name = name.replace(".", "_")
+            name = re.sub(r"\W", "_", name)
             while name in self._names.values():
                 name += "_"
             self._names[key] = name
@@ -50,7 +53,8 @@ class Functions:
 class _Function:
     def __init__(self, function: Callable[..., Any], functions: Functions) -> None:
         self._function = function
-        self._expressions = Expressions(function, functions.name_of)
+        self._using_registers = functions.using_registers
+        self._expressions = Expressions(function, functions.name_of, functions.using_registers)
 
     def source(self, name: str, shapes: tuple[Shape, ...]) -> str:
         definition = _parse(self._function)
@@ -62,6 +66,8 @@ class _Function:
         typed = ", ".join(f"{p.code}: {'ptr32' if p.is_address else 'int'}" for p in parameters)
         result = " -> int" if gives_a_value(self._function) else ""
         body = _indented(self._block(definition.body))
+        if self._expressions.register_uses:
+            self._using_registers.add(name)
         return "\n".join(["@micropython.viper", f"def {name}({typed}){result}:", *body])
 
     def _block(self, statements: list[ast.stmt]) -> list[str]:
@@ -141,10 +147,13 @@ class _Function:
                 if before.is_address != value.is_address:
                     raise expressions.refuse(target, "holds both an integer and an object")
                 expressions.locals[name] = either(before.shape, value.shape)
+                if expressions.locals[name] != before.shape:  # tests of it are already settled
+                    raise expressions.refuse(target, "held only None or nothing before")
                 return f"{name} = {value.code}"
             case ast.Subscript():
                 word, shape = expressions.item(target)
-                either(shape, value.shape)
+                if either(shape, value.shape) != shape:
+                    raise expressions.refuse(target, "is in a list that was built of None alone")
                 return f"{word} = {value.as_word}"
             case ast.Attribute(owner_node, name):
                 owner = expressions.value(owner_node)

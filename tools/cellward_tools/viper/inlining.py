@@ -59,6 +59,7 @@ class _Inliner(ast.NodeTransformer):
         self._functions = functions
         self._callers = Counter(name for each in functions.values() for name in _callees(each))
         self._finished: set[str] = set()
+        self._is_worth_copying: dict[str, bool] = {}
         self._copies = count()
 
     def finish(self, name: str) -> ast.FunctionDef:
@@ -72,11 +73,17 @@ class _Inliner(ast.NodeTransformer):
         match call:
             case ast.Call(ast.Name(name)) if name in self._functions:
                 callee = self.finish(name)
-                loops = [node for node in ast.walk(callee) if isinstance(node, ast.While)]
-                leaves_a_loop = any(map(_returns, loops))  # `break` cannot stand in for that
-                if not leaves_a_loop and (self._callers[name] == 1 or _size(callee) < _SMALL_NODES):
+                if name not in self._is_worth_copying:
+                    self._is_worth_copying[name] = self._judge(callee)
+                if self._is_worth_copying[name]:
                     return callee
         return None
+
+    def _judge(self, callee: ast.FunctionDef) -> bool:
+        loops = [node for node in ast.walk(callee) if isinstance(node, ast.While)]
+        if any(map(_returns, loops)):  # `break` cannot stand in for that
+            return False
+        return self._callers[callee.name] == 1 or _size(callee) < _SMALL_NODES
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         """A function that is one expression, and calls nothing, can stand anywhere."""

@@ -36,6 +36,9 @@ class NamedRegisters:
 class Plain:
     name: str
 
+    def __str__(self) -> str:
+        return self.name
+
 
 INTEGER = Plain("an integer")
 NOTHING = Plain("None")  # also what an empty list holds
@@ -103,8 +106,8 @@ class Memory:
                 start, item = self._place_items(list(value))
                 self._placed[id(value)] = (start, Row(item), value)
             elif isinstance(value, bytearray):
-                words = array("i", value + bytes(-len(value) % 4))
-                self._placed[id(value)] = (self._place_items(list(words))[0], BYTES, value)
+                self._placed[id(value)] = (len(self.words), BYTES, value)
+                self.words += array("i", value + bytes(-len(value) % 4))
             elif isinstance(value, dict):
                 size = next(n for n in count(1) if len({key % n for key in value}) == len(value))
                 by_remainder = {key % size: item for key, item in value.items()}
