@@ -109,8 +109,9 @@ class Scanner:
         channel = visit.channel
         adc.to_write = NO_WRITE
         if visit.config & ~IDLE == channel.running_config:
+            was_running = adc.state == RUNNING  # until then, a brown-out's zero may be the result
             adc.state = RUNNING
-            return True
+            return was_running
         if adc.state == RUNNING:
             self._alarm(ADC_RESET)
             adc.state = UNKNOWN

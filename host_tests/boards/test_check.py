@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from cellward.taps import PROBE, QUIET
 from cellward_tools.boards import load_board
 from cellward_tools.boards.accuracy import Accuracy, Meter
 from cellward_tools.boards.check import check_board
@@ -183,3 +184,21 @@ def test_real_steps_take_as_long_as_check_says(board, chip, runtime, setting, be
             protector.run_until(protector.now_us + 30_000)
     assert span.low <= min(delays_ms) < max(delays_ms) <= span.high
     assert span.high - max(delays_ms) < 0.75 * (span.high - span.low), "the bound is too loose"
+
+
+@pytest.mark.parametrize("runtime", ["micropython", "circuitpython"])
+def test_a_small_step_that_comes_as_bleeding_begins_is_within_what_check_says(runtime):
+    board, chip = load_board("pico-7s"), load_chip("SIT8997A")
+    findings = check_board(board, chip, runtime=runtime).findings
+    (span,) = (finding.calibrated for finding in findings if finding.setting.name == "ov_delay_ms")
+    protector = BoardProtector(Setup.of(chip), board, runtime=runtime, skip_quiet=False)
+    protector.apply(Conditions((4.24,) * 7))
+    protector.run_until(600_000)
+    for phase in (QUIET, PROBE):
+        while protector.loop.taps.phase != phase:
+            protector.run_until(protector.now_us + 1_000)
+    began_us = protector.now_us
+    protector.apply(Conditions((4.24,) * 6 + (4.26,)))
+    protector.run_until(began_us + 1_500_000)  # the datasheet's longest
+    (trip,) = (event for event in protector.events if event.fault == "overcharge")
+    assert span.high - 150 < trip.time_s * 1000 - began_us / 1000 <= span.high

@@ -58,8 +58,8 @@ def _check_range(board: Board, channels: list[Channel]) -> None:
 
 
 def _stale_us(runtime: str, timing: Timing) -> int:
-    """One lost reading must not be an alarm, so this is at least two rounds."""
-    stale_us = max(_STALE_US[runtime], round(2 * timing.round_us + timing.longest_pass_us))
+    """One failed transfer must not be an alarm."""
+    stale_us = max(_STALE_US[runtime], round(timing.longest_lapse_us + timing.longest_pass_us))
     if stale_us > _LONGEST_STALE_US or 2 * timing.longest_pass_us > HOLD_US:
         raise InputError(
             "on this board the loop cannot read its inputs often enough to keep a gate on; "

@@ -78,6 +78,13 @@ class Delays:
 
     def __init__(self, setup: Setup, board: Board, timing: Timing) -> None:
         self._board, self._cells, self._timing = board, setup.cells, timing
+        self._balancing = setup.chip.balancing
+
+    def _may_balance(self, timer: Timer) -> bool:
+        """Whether cells may be bleeding when this timer's step comes."""
+        if not self._balancing:
+            return False
+        return timer.column == TRIP or timer.fault.name not in self._balancing.stopped_by
 
     def _lag_us(self, signal: int) -> float:
         name = NAMES.get(signal, f"cell{signal - signals.CELL_1 + 1}")
@@ -92,8 +99,8 @@ class Delays:
 
     def sampled_us(self, timer: Timer, timer_us: int) -> Span:
         """The loop's own part, from the ADC's pin to the gate's."""
-        inputs = timer.inputs(self._cells)
-        low, high = widest([self._timing.delay_us(signal, timer_us) for signal in inputs])
+        inputs, may_balance = timer.inputs(self._cells), self._may_balance(timer)
+        low, high = widest([self._timing.delay_us(each, timer_us, may_balance) for each in inputs])
         decision_us = self._timing.costs.decision_us
         return Span(low + decision_us.low, high + decision_us.high)
 

@@ -17,6 +17,7 @@ SIGNALS = {"sense": signals.SENSE, "vm": signals.VM, "temp": signals.HOTTEST, "p
 SIGNALS |= {f"cell{number}": signals.CELL_1 + number - 1 for number in range(1, 8)}
 
 SHORTEST_PASS_US = 1_150  # an ADS1115 has nothing new any sooner
+_SHORTEST_TICK_US = 280  # a decision that outlasted two ticks would lose one
 # A byte is 9 bits, and each transfer has an address and a start. See `ports/rp2_bus.py`.
 _FREE_RUNNING_BITS = 9 * 10 + 5
 _SINGLE_SHOT_BITS = 9 * 17 + 7
@@ -156,7 +157,7 @@ def plan(board: Board, wanted: Sequence[Channel], probes_taps: bool) -> Schedule
     ticks = [math.ceil(need_us / tick_us) for need_us in needs_us]
     if len(places) > 1:
         tick_us = max(tick_us, SHORTEST_PASS_US / sum(ticks))
-    tick_us = 10 * math.ceil(tick_us / 10)
+    tick_us = 10 * math.ceil(max(tick_us, _SHORTEST_TICK_US) / 10)
 
     schedules = (
         Schedule(tuple(converters), _passes(places, ticks, spare), tick_us, sum(ticks) + spare)

@@ -88,6 +88,7 @@ class Timing:
         self.longest_pass_us = max(after - before for before, after in pairwise(decisions_us))
         self.round_us = decisions_us[-1] - decisions_us[-1 - len(schedule.passes)]
         self._notices = self._notice_times(made)
+        self.longest_lapse_us = max(self._lapses_us(made))
 
         # A phase of the taps ends once each cell has been converted after the wires have settled.
         cells = (notices for signal, notices in self._notices.items() if signal >= signals.CELL_1)
@@ -96,7 +97,7 @@ class Timing:
         self._blind_us = 2 * phase_us if probes_taps else 0
         self._tap_round_us = 2 * phase_us + LONGEST_WORK_US + self.longest_pass_us
 
-    def delay_us(self, signal: int, timer_us: int) -> Span:
+    def delay_us(self, signal: int, timer_us: int, may_balance: bool) -> Span:
         """From a step until a timer that it starts has run out."""
         if signal in self._notices:
             notices = self._notices[signal]
@@ -104,10 +105,12 @@ class Timing:
             probing_us = PROBES_TO_FIND_A_TAP * self._tap_round_us * (signal == signals.OPEN_TAP)
             after_us = Span(0, probing_us + self.longest_pass_us)
             notices = [_Notice(after_us, decided_us) for decided_us in self._decisions_us]
+        # A small step that comes as bleeding begins is taken for the wires' drop until it ends.
+        cell_blind_us = self._tap_round_us if may_balance else self._blind_us
+        blind_us = cell_blind_us if signal >= signals.CELL_1 else 0
         spans = []
         for noticed, decided_us in notices:
             timer = self._timer_us(decided_us, timer_us)
-            blind_us = self._blind_us if signal >= signals.CELL_1 else 0
             spans.append(Span(noticed.low + timer.low, noticed.high + blind_us + timer.high))
         return widest(spans)
 
@@ -161,6 +164,19 @@ class Timing:
             for visit, (began_us, ended_us) in zip(visits, times_us, strict=True):
                 yield _Made(visit, began_us, ended_us, now_us)
             now_us += self.costs.pass_us
+
+    @staticmethod
+    def _lapses_us(made: list[_Made]) -> Iterator[float]:
+        """How long each input goes unread if one transfer fails.
+
+        That also spoils the ADC's next single shot, which is of the same input if it has only one.
+        """
+        last_us: dict[int, float] = {}
+        for each in made:
+            converter, signal = each.visit.converter, each.visit.fetches
+            lost = 2 if len(converter.order) == 1 and not converter.runs_free else 1
+            yield (lost + 1) * (each.decided_us - last_us.get(signal, each.decided_us))
+            last_us[signal] = each.decided_us
 
     @staticmethod
     def _notice_times(made: list[_Made]) -> dict[int, list[_Notice]]:
