@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from cellward.speller import Speller
 
 _BUS_RECOVERY_US = 50_000
-_ROUNDS_US = 20_000  # between looks at the trip log and the bus, while nothing happens
+_ROUNDS_US = 60_000  # between looks at the trip log and the bus, while nothing happens
 _FAILED = (STORAGE_FAILED,)
 _STORAGE_ERRORS = (OSError, MemoryError)
 

@@ -92,8 +92,8 @@ class Loop:
         self._asleep_s = 0
         self._ticks = -1  # the clock, like the guard's, starts with the first pass
 
-    def poll(self, visits: "list[Visit]") -> None:
-        """One pass, on what these visits to the ADCs have brought."""
+    def poll(self, visits: "list[Visit]") -> int:
+        """One pass, on what these visits to the ADCs have brought. Returns `elapsed_us`."""
         engine = self.engine
         supervisor = self.supervisor
         elapsed_us = self._keep_time()
@@ -123,6 +123,7 @@ class Loop:
             taps.step(self.balancing, self.now_us)
             if taps.open_tap or engine.readings[OPEN_TAP]:
                 self._take_open_tap(taps.open_tap)
+        return elapsed_us
 
     def note_status(self, start: int) -> None:
         """Put a journal entry of this moment in `status`, where no pass changes it."""

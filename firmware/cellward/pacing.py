@@ -9,23 +9,31 @@ if TYPE_CHECKING:
     from cellward.loop import Loop
     from cellward.ports import BackgroundBus, Bus
 
+_LATE_US = 4_000
+
 
 class Poller:
-    """Each `poll` is one pass, and waits for the bus."""
+    """Each `poll` makes a pass, and waits for the bus."""
 
     def __init__(self, loop: "Loop", bus: "Bus") -> None:
         self._loop = loop
         self._bus = bus
         self._passes = loop.scanner.passes
         self._count = len(self._passes)
+        self._most_visits = max(len(visits) for visits in self._passes)
         self._turn = 0
 
     def poll(self) -> None:
-        visits = self._passes[self._turn]
-        self._turn = (self._turn + 1) % self._count
-        for visit in visits:
-            self._bus.make(visit)
-        self._loop.poll(visits)
+        """A late call goes on through the passes that read no cell, or the cells would go stale."""
+        is_late = False
+        while True:
+            visits = self._passes[self._turn]
+            self._turn = (self._turn + 1) % self._count
+            for visit in visits:
+                self._bus.make(visit)
+            is_late = self._loop.poll(visits) > _LATE_US or is_late
+            if not is_late or len(self._passes[self._turn]) == self._most_visits:
+                return
 
 
 class Slot:

@@ -73,8 +73,8 @@ class Scanner:
 
     def _look_closely(self, adc: Adc, visit: Visit) -> bool:
         """Says whether the reply is a reading after all."""
-        if visit.config == NO_REPLY:
-            self._count_failure(adc)
+        if visit.config == NO_REPLY or not (adc.runs_free or visit.config & IDLE):
+            self._count_failure(adc)  # no answer, or a conversion that should have been over
             return False
         adc.failures = 0
         if adc.runs_free:
@@ -83,7 +83,7 @@ class Scanner:
 
     def _count_failure(self, adc: Adc) -> None:
         if not adc.runs_free:
-            adc.state = UNKNOWN  # the next conversion may or may not have been started
+            adc.state = UNKNOWN  # it may have missed the start, and then holds another input
         if adc.failures < _FAILURES_OF_A_DEAD_BUS:
             adc.failures += 1
         if adc.failures == _FAILURES_OF_A_DEAD_BUS:
@@ -92,14 +92,13 @@ class Scanner:
     def _follow_single_shot(self, adc: Adc, visit: Visit) -> bool:
         """Says whether the result is of the input that the schedule expects."""
         was_primed = adc.state == PRIMED
-        # A start is ignored during a conversion, whose result would then pass for the new input's.
-        adc.state = PRIMED if visit.config & IDLE else UNKNOWN
+        adc.state = PRIMED  # it was idle, so it took this visit's start
         if not was_primed:
             return False
         if visit.config | IDLE != visit.channel.single_config:
             self._alarm(ADC_RESET)
             return False
-        return visit.was_done and adc.state == PRIMED
+        return visit.was_done
 
     def _keep_running(self, adc: Adc, visit: Visit) -> bool:
         """Says whether the ADC runs free on its input. If not, takes a step towards that.

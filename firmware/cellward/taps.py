@@ -98,9 +98,9 @@ class Taps:
         self._last_wire_uv = wire_uv
         self._older_probe_uv = self._last_probe_uv
         self._last_probe_uv = self._probe_uv
+        found = self._find_open_tap()
         self._probe_uv = 0
 
-        found = self._find_open_tap()
         if found and not self._suspect:
             # A load step can look the same once, so repeat this probe before believing it.
             self._suspect = found
@@ -122,15 +122,16 @@ class Taps:
     def _find_open_tap(self) -> int:
         shift_uv = self._shift_uv
         top = len(shift_uv) - 1
-        below_top_uv = 0
-        for index in range(top):
-            below_top_uv += self._quiet_uv[index]
-            lower = shift_uv[index]
-            upper = shift_uv[index + 1]
-            if (lower < -_JUMP_UV and upper > _JUMP_UV) or (lower > _JUMP_UV and upper < -_JUMP_UV):
-                return index + 1
+        if self._probe_uv > _JUMP_UV:
+            for index in range(top):
+                lower = shift_uv[index]
+                upper = shift_uv[index + 1]
+                if min(lower, upper) < -_JUMP_UV and max(lower, upper) > _JUMP_UV:
+                    return index + 1
         # The top cell has no neighbour to jump. Only the pack's voltage tells it from a dead cell.
-        collapsed = self._probed >> top and self._quiet_uv[top] + shift_uv[top] < _COLLAPSED_UV
-        if collapsed and max(self.pack_uv - below_top_uv, -shift_uv[top]) > 2 * _JUMP_UV:
-            return top + 1
-        return 0
+        if not self._probed >> top or self._quiet_uv[top] + shift_uv[top] >= _COLLAPSED_UV:
+            return 0
+        top_uv = self.pack_uv
+        for index in range(top):
+            top_uv -= self._quiet_uv[index]
+        return top + 1 if max(top_uv, -shift_uv[top]) > 2 * _JUMP_UV else 0

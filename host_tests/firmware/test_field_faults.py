@@ -326,3 +326,13 @@ def test_a_sleeping_chip_cuts_the_boards_supply_until_a_charger_comes():
     assert board.port.powered_down
     board.hold(1.1, current_a=1)
     assert not board.port.powered_down
+
+
+@pytest.mark.parametrize(("chip", "name"), [("S7", "pico-1s"), ("SIT2122", "pico-2s")])
+def test_a_program_that_sleeps_between_polls_keeps_its_gates(chip, name):
+    """The guard waits 25 ms, and the cells must not go stale any sooner."""
+    board = Board(chip, name, runtime="circuitpython")
+    board.loop.supervisor._stale_us = 45_000  # as on MicroPython
+    board.chores = lambda: setattr(board.bus, "now_us", board.bus.now_us + 14_000)
+    assert board.hold(1) == BOTH
+    assert not board.events

@@ -51,8 +51,8 @@ def test_a_missing_reset_or_jammed_adc_turns_the_gates_off_without_a_wait(run):
     changes, _, done = run(script)
     assert [gates for _, gates in changes] == [BOTH, 0, BOTH, 0, BOTH, 0]
     off_ms = [at_ms for at_ms, gates in changes if not gates]
-    # A jammed ADC still answers, so it takes the 250 ms after which readings are stale.
-    assert off_ms == [pytest.approx(ms, abs=15) for ms in (110, 510, 1050)]
+    assert off_ms[:2] == [pytest.approx(ms, abs=15) for ms in (110, 510)]
+    assert 800 < off_ms[2] < 910
     assert "KeyboardInterrupt" in done.stderr
 
 
