@@ -65,6 +65,8 @@ class Assembly:
                 "protect() needs MicroPython on an RP2040 or RP2350. Here, use run(), "
                 "Protector.poll() or Protector.task()"
             )
+        if needs_interrupt and not _import("ports.micropython_flash").flash:
+            raise Maintenance("protect() needs cellward's boot.py; run `cellward deploy` again")
         runtime = _import("ports." + config.PORT)
         if runtime.wants_maintenance(config.BOARD):
             raise Maintenance("the maintenance jumper is fitted")

@@ -10,6 +10,8 @@ import os
 import micropython
 from machine import Timer
 
+from cellward.ports import micropython_flash
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -22,8 +24,9 @@ _BUSY_MS = 2
 _REVIVE_MS = 1_000
 _CTRL_C = 3
 _LINE_START = 0x24  # $
-_LOOKS_BEFORE_TAKING = 12  # at input that nobody reads: a quarter of a second
-_LOOKS_OF_A_CONVERSATION = 50  # after a command, the next is taken at once for a second
+_UNREAD_MS = 250  # of the program's own time, after which input is taken to be ours
+_CONVERSATION_MS = 1_000  # after one command, the next need lie unread for only one turn
+_NO_INPUT = -1
 
 
 class _CtrlC(io.IOBase):
@@ -41,10 +44,48 @@ class _CtrlC(io.IOBase):
         return 1
 
 
-class Background:
-    """`work()` says whether it wants to be called again soon."""
+class _SharedInput:
+    """Takes only input that the program and the prompt leave unread, as none can be put back."""
 
-    def __init__(self, work: "Callable[[], bool]") -> None:
+    def __init__(self, port: "MicroPythonPort") -> None:
+        self.handed_over = b""
+        self._has_input = port.has_input
+        self._receive = port.receive
+        self._unread_ms = _NO_INPUT
+        self._conversation_ms = 0
+
+    def note_time(self, program_ms: int) -> None:
+        """The program has just had the processor for so long."""
+        if not self._has_input():
+            self._unread_ms = _NO_INPUT
+        elif self._unread_ms == _NO_INPUT:
+            self._unread_ms = 0  # it may only just have come
+        elif self._unread_ms < _UNREAD_MS:
+            self._unread_ms += program_ms
+        self._conversation_ms = max(self._conversation_ms - program_ms, 0)
+
+    def receive(self) -> int:
+        if self.handed_over:
+            byte = self.handed_over[0]
+            self.handed_over = self.handed_over[1:]
+            return byte
+        if self._unread_ms < (1 if self._conversation_ms else _UNREAD_MS):
+            return -1
+        byte = self._receive()
+        if byte == _LINE_START:
+            self._conversation_ms = _CONVERSATION_MS
+        return byte
+
+
+class Background:
+    """`work()` says whether it wants to be called again soon. The port is to use `receive`."""
+
+    def __init__(self, work: "Callable[[], bool]", port: "MicroPythonPort") -> None:
+        global _input
+        _input = _SharedInput(port)
+        self.receive = _input.receive
+        self._period_ms = _BUSY_MS
+        self._flash: Any = micropython_flash.flash
         self._work = work
         self._callback = self._run  # binding a method allocates, so do it once
         self._ctrl_c = _CtrlC()
@@ -67,10 +108,10 @@ class Background:
     @micropython.native  # type: ignore[untyped-decorator]
     def _run(self, _: object) -> None:
         """Machine code never raises KeyboardInterrupt, so one that is passed on gets past it."""
-        period_ms = _IDLE_MS
         try:
-            if self._is_running and self._work():
-                period_ms = _BUSY_MS
+            if self._is_running and not self._flash.is_in_use:
+                _input.note_time(self._period_ms)
+                self._period_ms = _BUSY_MS if self._work() else _IDLE_MS
         except KeyboardInterrupt:
             # It was meant for the program, but the scheduler would only print it. Press it again.
             terminals: Any = os
@@ -80,45 +121,12 @@ class Background:
             terminals.dupterm(before)
         finally:
             if self._is_running:
-                self._timer.init(mode=Timer.ONE_SHOT, period=period_ms, callback=self._callback)
-
-
-class _SharedInput:
-    """Takes only input that the program and the prompt leave unread, as none can be put back."""
-
-    def __init__(self, port: "MicroPythonPort") -> None:
-        self.handed_over = b""
-        self._has_input = port.has_input
-        self._receive = port.receive
-        self._looks_unread = 0
-        self._looks_in_conversation = 0
-
-    def receive(self) -> int:
-        if self.handed_over:
-            byte = self.handed_over[0]
-            self.handed_over = self.handed_over[1:]
-            return byte
-        if not self._has_input():
-            self._looks_unread = 0
-            self._looks_in_conversation = max(self._looks_in_conversation - 1, 0)
-            return -1
-        if self._looks_unread < _LOOKS_BEFORE_TAKING and not self._looks_in_conversation:
-            self._looks_unread += 1
-            return -1
-        byte = self._receive()
-        if byte == _LINE_START:
-            self._looks_in_conversation = _LOOKS_OF_A_CONVERSATION
-        return byte
+                self._timer.init(
+                    mode=Timer.ONE_SHOT, period=self._period_ms, callback=self._callback
+                )
 
 
 _input: _SharedInput
-
-
-def share_input(port: "MicroPythonPort") -> "Callable[[], int]":
-    """What the port is to use for `receive`."""
-    global _input
-    _input = _SharedInput(port)
-    return _input.receive
 
 
 def hand_over(line: bytes) -> None:

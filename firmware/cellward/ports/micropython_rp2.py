@@ -133,10 +133,10 @@ class Rp2Port(MicroPythonPort):
 
     def start_background(self, work: "Callable[[], bool]") -> None:
         """Call `work` now and then, beside a program that has the serial port's input too."""
-        from cellward.ports import micropython_background as background
+        from cellward.ports.micropython_background import Background
 
-        self.receive = background.share_input(self)  # type: ignore[method-assign]
-        self._background = background.Background(work)
+        self._background = Background(work, self)
+        self.receive = self._background.receive  # type: ignore[method-assign]
         self._background.start()
 
     def between_passes(self, job: "Callable[[], Result]") -> "Result":

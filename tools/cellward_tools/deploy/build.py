@@ -27,9 +27,10 @@ from cellward_tools.tables import firmware_tables
 # RP2350's Arm cores run the RP2040's code too.
 _ARCHITECTURES = {"rp2040": "armv6m", "rp2350": "armv6m", "esp32": "xtensawin"}
 _MICROPYTHON_MODULES = ("micropython_port", "micropython_boot", "micropython_machine", "files")
+_BACKGROUND_MODULES = ("micropython_background", "micropython_flash")
 # port: the modules of `ports` that it needs, by the start of their names
 _PORT_MODULES = {
-    "micropython_rp2": (*_MICROPYTHON_MODULES, "micropython_rp2", "micropython_background"),
+    "micropython_rp2": (*_MICROPYTHON_MODULES, "micropython_rp2", *_BACKGROUND_MODULES),
     "micropython_esp32": (*_MICROPYTHON_MODULES, "micropython_esp32"),
     "circuitpython_port": ("circuitpython_", "digitalio_port", "nvm"),
     "blinka_port": ("blinka_port", "digitalio_port", "files"),

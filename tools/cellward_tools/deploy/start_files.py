@@ -1,6 +1,7 @@
 """The files that a runtime starts by itself."""
 
 from cellward_tools.boards import Board
+from cellward_tools.boards.timing import has_interrupt
 from cellward_tools.deploy.install import GENERATED
 
 PROGRAM_FILES = {"micropython": "main.py", "circuitpython": "code.py", "blinka": "main.py"}
@@ -35,6 +36,12 @@ stop_watchdog()
 import cellward.ports.micropython_machine
 import machine
 """
+_WATCH_FLASH = """
+# The gates also go off before any erase of the flash. `protect()` needs this.
+from cellward.ports.micropython_flash import watch_flash
+
+watch_flash()
+"""
 # `install` shows the first line's last sentence, and the code, to a user who has their own file.
 _CIRCUITPYTHON_BOOT = """{generated} A computer that writes to the drive would drop the load.
 from cellward.ports.circuitpython_boot import lock_drive
@@ -53,7 +60,8 @@ def start_files(board: Board, runtime: str, program: bytes | None = None) -> dic
     files = {}
     if runtime == "micropython":
         outputs = (board.pins["dsg"], board.pins["chg"], *board.balance_pins)
-        files["boot.py"] = _BOOT.format(generated=GENERATED, outputs=outputs).encode()
+        watch = _WATCH_FLASH if has_interrupt(board, runtime) else ""
+        files["boot.py"] = (_BOOT.format(generated=GENERATED, outputs=outputs) + watch).encode()
     if runtime == "circuitpython":
         jumper = board.pins.get("maintenance")
         for name, text in (("boot.py", _CIRCUITPYTHON_BOOT), ("safemode.py", _SAFE_MODE)):
