@@ -29,6 +29,7 @@ _TRIES = 3
 _LINES_BEFORE_RETRY = 12.0
 _LONGEST_LINE = 4096
 _OUR_LINE = re.compile(rb"\$[RSE] [ -#%-~]*\r?\n?\Z")
+_HAND_OVER = b"__import__('sys').modules['cellward.ports.micropython_background'].hand_over(%r)\r"
 _BUSY_FOR_S = 4.0
 _SELDOM_MS = 60_000
 _REFUSALS = {
@@ -114,7 +115,7 @@ class Device:
         self._lines: deque[Line | None] = deque()  # None is a line that was damaged
         self._unread: deque[Line] = deque()
         self._period_ms = 0
-        self._met = False
+        self._met = self._is_at_prompt = False
         self._tag = random.randrange(900)  # an earlier client's reply may still be on its way
         try:
             self.identity_text, self.identity = self._identify()
@@ -138,11 +139,11 @@ class Device:
 
     def ask(self, command: int, *arguments: int) -> Line:
         """The reply, less its tag and result. Waits a little for a board that is busy."""
-        give_up_s = None
+        began_s = None
         while (reply := self._exchange(command, *arguments)).numbers[1] == link.BUSY:
             now_s = self.status().uptime_s
-            give_up_s = give_up_s or now_s + _BUSY_FOR_S
-            if not give_up_s - _BUSY_FOR_S <= now_s < give_up_s:
+            began_s = began_s or now_s
+            if not began_s <= now_s < began_s + _BUSY_FOR_S:
                 break
         if result := reply.numbers[1]:
             raise Refused(f"the board {_REFUSALS.get(result, f'refused, with code {result}')}")
@@ -213,17 +214,28 @@ class Device:
     def _exchange(self, command: int, *arguments: int) -> Line:
         for attempt in range(_TRIES):
             self._tag = self._tag % 999 + 1
-            self._write(Line(command, (self._tag, *arguments)))
+            line = Line(command, (self._tag, *arguments))
+            self._write(line)
             try:
                 if reply := self._await_reply():
                     self._met = True
                     return reply
+                self._find_prompt(line)
             except TimeoutError:
-                if attempt:
+                if not self._find_prompt(line) and attempt:
                     break
             except OSError as error:
                 raise self._unplugged() from error
         raise InputError(self._why_silent())
+
+    def _find_prompt(self, sent: Line) -> bool:
+        """After `protect()`, MicroPython's prompt may be reading the port. It echoes a command."""
+        typed = encode(sent).rstrip()
+        if self._is_at_prompt or typed not in self._noise:
+            return False
+        self._is_at_prompt = True
+        self._type(b"\b" * len(typed))
+        return True
 
     def _await_reply(self) -> Line | None:
         patience = _LINES_BEFORE_RETRY
@@ -256,8 +268,11 @@ class Device:
         )
 
     def _write(self, line: Line) -> None:
+        self._type(_HAND_OVER % encode(line) if self._is_at_prompt else encode(line))
+
+    def _type(self, data: bytes) -> None:
         try:
-            self._port.write(encode(line))
+            self._port.write(data)
         except OSError as error:
             raise self._unplugged() from error
 
