@@ -137,12 +137,10 @@ def test_a_board_that_streams_but_does_not_listen_is_given_up_on():
         Device(fake, "it")
 
 
-@pytest.mark.parametrize(
-    ("board", "chip", "every_s"), [("pico-1s", "SL197-1", 0.3), ("pico-7s", "SIT8997A", 0.25)]
-)
+@pytest.mark.parametrize("every_s", [0.25, 0.1])
+@pytest.mark.parametrize(("board", "chip"), [("pico-1s", "SL197-1"), ("pico-7s", "SIT8997A")])
 def test_a_recording_replays_to_the_same_trips(cellward, tmp_path, board, chip, every_s):
     log = tmp_path / "log.csv"
-    # A fast trip is in only its event's row, so no reading may follow that within the delay.
     flags = ("--seconds", 13, "--every", every_s, "--csv", log, "--json")
     _, out, _ = cellward("monitor", "--port", f"fake:{board}", *flags)
     live = [e for line in out.splitlines() for e in json.loads(line)["events"] if e["fault"]]

@@ -30,6 +30,7 @@ from cellward_tools.logs import LogWriter
 from cellward_tools.replay.timeline import event_lines
 
 _LONGEST_PERIOD_S = 60
+_TRIP_ROW_S = 0.15
 Show = Callable[[Status, list[Event]], None]
 
 
@@ -50,13 +51,20 @@ class _Recorder:
     def __init__(self, file: TextIO, cells: int) -> None:
         self._file = file
         self._writer = LogWriter(file, cells)
-        self._time_s = -1.0
+        self._time_s = self._tripped_s = -1.0
+        self._faults = 0
         self._last: Conditions | None = None
 
     def add(self, status: Status) -> None:
         fresh = status.is_measured and not status.state.alarms & supervisor.BUS_DEAD
         if not fresh or status.uptime_s <= self._time_s:
             return
+        # A quick trip shows only in its event's row, so that row has to last for the delay.
+        if status.state.faults & ~self._faults:
+            self._tripped_s = status.uptime_s
+        elif not status.is_event and status.uptime_s < self._tripped_s + _TRIP_ROW_S:
+            return
+        self._faults = status.state.faults
         now = status.conditions()
         if self._last and status.attached(signals.LOAD) is None:  # a gate has just moved
             now = now._replace(charger=self._last.has_charger, load=self._last.has_load)
