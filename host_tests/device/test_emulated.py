@@ -17,16 +17,17 @@ from host_tests.emulator.conftest import image, runtime  # noqa: F401 (fixtures)
 
 pytestmark = pytest.mark.emulator
 
-# An emulated second takes over a minute, so give the link more turns than one a pass.
-MAIN = b"""
+# An emulated second takes half a minute, so give a polled link more turns than it usually gets.
+POLLING = b"""
 from cellward.start import Protector
 
 with Protector() as protector:
-    (task,) = protector._loop.tasks
+    work = protector._parts.chores.work
     while True:
         protector.poll()
-        for _ in range(12):
-            task()
+        for _ in range(6):
+            if not work():
+                break
 """
 
 
@@ -38,7 +39,7 @@ def rig(image):  # noqa: F811
 
     flaws = Flaws(distortions={"cell1": lambda volts: volts * 1.003})
     board = EmulatedBoard(image, Setup.of(load_chip("SL197-1")), load_board("pico-1s"), flaws)
-    board.flash(MAIN)
+    board.flash(POLLING if board.runtime == "circuitpython" else None)
     board.wait_for_gates()
     with SerialBridge(board.pico) as bridge:
         yield SimpleNamespace(

@@ -62,18 +62,24 @@ def test_a_blank_board_and_then_a_running_one(runtime, image, cellward, tmp_path
             assert overcharge_trip_and_recover(board, 4.45) == pytest.approx(110, abs=20)
         stores_in_files = runtime == "micropython"  # a drive cannot reach CircuitPython's nvm
         if stores_in_files:
-            with connect(bridge.url, 60) as device:
+            with connect(bridge.url, 30) as device:
                 device.ask(link.SET_CALIBRATION, *as_words({"cell1": Correction(500, 0)}))
         with bridge.paused():
             board.wait_for_gates()
             changes = len(board.gate_changes)
+
+        if runtime == "micropython":  # a program that leaves the protector behind at the prompt
+            (tmp_path / "own.py").write_text("from cellward.start import protect\nprotect()\n")
+            status, said, complaint = cellward("deploy", *flags, "--main", tmp_path / "own.py")
+            assert status == 0, said + complaint
+            assert "Protecting: CHG on, DSG on" in said
 
         status, said, complaint = cellward("deploy", *flags, "--set", "ov_mv=4300")
         assert status == 0, said + complaint
         assert "Protecting: CHG on, DSG on" in said
         assert [gates for _, gates in board.gate_changes[changes:]][-2:] == [0, BOTH]
         if stores_in_files:
-            with connect(bridge.url, 60) as device:
+            with connect(bridge.url, 30) as device:
                 assert device.calibration()[1]["cell1"] == Correction(500, 0)
 
     pico.power_cycle()
