@@ -27,6 +27,7 @@ _LINE_START = 0x24  # $
 _UNREAD_MS = 250  # of the program's own time, after which input is taken to be ours
 _CONVERSATION_MS = 1_000  # after one command, the next need lie unread for only one turn
 _NO_INPUT = -1
+_PROMPT_MS = 40  # for the next prompt to be printed, which would otherwise land inside the reply
 
 
 class _CtrlC(io.IOBase):
@@ -49,6 +50,7 @@ class _SharedInput:
 
     def __init__(self, port: "MicroPythonPort") -> None:
         self.handed_over = b""
+        self.prompt_ms = 0
         self._has_input = port.has_input
         self._receive = port.receive
         self._unread_ms = _NO_INPUT
@@ -62,10 +64,11 @@ class _SharedInput:
             self._unread_ms = 0  # it may only just have come
         elif self._unread_ms < _UNREAD_MS:
             self._unread_ms += program_ms
+        self.prompt_ms = max(self.prompt_ms - program_ms, 0)
         self._conversation_ms = max(self._conversation_ms - program_ms, 0)
 
     def receive(self) -> int:
-        if self.handed_over:
+        if self.handed_over and not self.prompt_ms:
             byte = self.handed_over[0]
             self.handed_over = self.handed_over[1:]
             return byte
@@ -131,4 +134,5 @@ _input: _SharedInput
 
 def hand_over(line: bytes) -> None:
     """The prompt reads all input first, so a host types a call to this. See docs/serial.md."""
+    _input.prompt_ms = _PROMPT_MS
     _input.handed_over += line
