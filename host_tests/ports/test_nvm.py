@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellward.ports import files
+from cellward.ports.files import Folder
 from cellward.ports.nvm import NvmFiles
 
 
@@ -88,6 +88,7 @@ def test_what_another_program_left_there_is_not_taken_for_data():
 
 def test_plain_files_are_patched_in_place(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    files = Folder()
     assert files.load("log") == b""
     files.save("log", 0, b"abcd")
     files.save("log", 2, b"XYZ")

@@ -48,7 +48,8 @@ class BlinkaPort(DigitalioPort):
         self.ticks = lambda: time.monotonic_ns() // 1000 & self.tick_mask
         self._guard = PinGuard(self, board["pins"], chip["short_gates"], self._output, self._input)
         self.drive, self.rearm = self._guard.drive, self._guard.rearm
-        self.load, self.save, self.erase = files.load, files.save, files.erase
+        folder = files.Folder()
+        self.load, self.save, self.erase = folder.load, folder.save, folder.erase
         self.i2c: Any = busio.I2C(blinka_board.SCL, blinka_board.SDA) if owns_bus else None
         self._terminal = _open_terminal()
         # By default these end the process at once, and Linux leaves its pins as they were.

@@ -52,7 +52,8 @@ class MicroPythonPort:
 
     def __init__(self, board: "dict[str, Any]", owns_bus: bool) -> None:
         self._board = board
-        self.load, self.save, self.erase = files.load, files.save, files.erase
+        folder = files.Folder()
+        self.load, self.save, self.erase = folder.load, folder.save, folder.erase
         self._readable, self._writable = select.poll(), select.poll()
         self._readable.register(sys.stdin, select.POLLIN)
         self._writable.register(sys.stdout, select.POLLOUT)
