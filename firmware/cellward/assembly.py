@@ -73,13 +73,19 @@ class Assembly:
         from cellward.chores import Chores
 
         self.port = port = runtime.RuntimePort(config.CHIP, config.BOARD, drivers is None)
-        core = port.core if self.has_interrupt else PlainCore(config, port, drivers)
-        self.loop = core.loop
-        self.poller = core.poller
-        self.chores = Chores(core.loop, port, config.LINK, core.speller)
-        self.legend = Legend(config.FAULT_NAMES, config.ALARM_NAMES, config.SENSE_UOHM)
-        if config.RUNTIME == "micropython":
-            _import("ports.micropython_machine").protecting = (core.loop, port)
-        _forget("viper_core")
-        del config
-        gc.collect()
+        try:
+            core = port.core if self.has_interrupt else PlainCore(config, port, drivers)
+            self.loop = core.loop
+            self.poller = core.poller
+            self.chores = Chores(core.loop, port, config.LINK, core.speller)
+            self.legend = Legend(config.FAULT_NAMES, config.ALARM_NAMES, config.SENSE_UOHM)
+            if config.RUNTIME == "micropython":
+                _import("ports.micropython_machine").protecting = (core.loop, port)
+            _forget("viper_core")
+            del config
+            gc.collect()
+        except BaseException as error:
+            port.shut_down()
+            if isinstance(error, KeyboardInterrupt):  # as on leaving a `with` block
+                port.stop_watchdog()
+            raise

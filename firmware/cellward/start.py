@@ -26,6 +26,7 @@ from cellward.assembly import Assembly
 from cellward.assembly import Maintenance as Maintenance
 from cellward.moment import Moment
 from cellward.signals import CHG, DSG
+from cellward.supervisor import PAUSED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -67,6 +68,8 @@ class Protector:
         self._told = 0  # of the journal's entries
         self._event = array("i", [0] * parts.loop.journal.width)
         self._is_telling = False
+        self._hides_pause = False
+        self._has_ended = False
 
     def poll(self) -> None:
         """One pass of the loop, and a little of the chores."""
@@ -98,6 +101,9 @@ class Protector:
     def __exit__(self, kind: "type | None", *_: object) -> None:
         """Everything off. Unless a person pressed Ctrl-C, the board then restarts."""
         global _in_background
+        if self._has_ended:
+            return  # the pins may be another protector's by now
+        self._has_ended = True
         _in_background = None
         self._is_polled = False
         port = self._parts.port
@@ -146,24 +152,53 @@ class Protector:
         if journal.is_overtaken(ring, self._told):
             self._told = (ring.count - 1) & journal.COUNT_MASK
         start = journal.offset(ring, self._told)
+        if self._hides_pause and self._is_only_the_pause(start):
+            self._told = (self._told + 1) & journal.COUNT_MASK
+            return
         for field in range(len(self._event)):
             self._event[field] = ring.entries[start + field]
         self._told = (self._told + 1) & journal.COUNT_MASK
         if self._on_event:
+            before = ring.count
             try:
                 self._is_telling = True
                 self._on_event(self)
             finally:
                 self._is_telling = False
+                self._hides_pause = self._hides_pause or self._has_paused_since(before)
+
+    def _has_paused_since(self, count: int) -> bool:
+        ring = self._loop.journal
+        while count != ring.count:
+            if ring.entries[journal.offset(ring, count) + journal.ALARMS] & PAUSED:
+                return True
+            count = (count + 1) & journal.COUNT_MASK
+        return bool(self._loop.alarms & PAUSED)
+
+    def _is_only_the_pause(self, start: int) -> bool:
+        """Told of the pause for its own write to a file, `on_event` would write again, for ever."""
+        entries, told = self._loop.journal.entries, self._event
+        has_same_faults = entries[start + journal.FAULTS] == told[journal.FAULTS]
+        if entries[start + journal.ALARMS] & PAUSED:
+            return bool(has_same_faults)
+        self._hides_pause = self._has_paused_since(self._told)
+        return bool(
+            has_same_faults
+            and entries[start + journal.ALARMS] == told[journal.ALARMS]
+            and entries[start + journal.GATES] == told[journal.GATES]
+        )
 
     def _start_ticking(self, in_background: bool) -> None:
+        global _in_background
         self._is_polled = False
         port = self._parts.port
         try:
+            _in_background = self  # under `run()` too: two would fight over the bus
             port.start_ticking()
             if in_background:
                 port.start_background(self._work_in_background)
         except BaseException:
+            _in_background = None
             port.shut_down()
             port.stop_watchdog()  # a restart would only fail in the same way
             raise
@@ -194,13 +229,12 @@ class Protector:
 
 def protect(on_event: "OnEvent | None" = None) -> Protector:
     """Protect in the background from now on. A second call only replaces `on_event`."""
-    global _in_background
-    if not _in_background:
+    protector = _in_background
+    if not protector:
         protector = Protector(on_event, None, True)
         protector._start_ticking(True)
-        _in_background = protector
-    _in_background._on_event = on_event
-    return _in_background
+    protector._on_event = on_event
+    return protector
 
 
 def run(on_event: "OnEvent | None" = None, drivers: "dict[int, Any] | None" = None) -> None:

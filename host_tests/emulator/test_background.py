@@ -39,10 +39,10 @@ def rig(booted):
     return booted
 
 
-def interrupt(rig):
+def interrupt(rig, limit_us=1e6):
     rig.pico.serial.read()
     rig.pico.serial.write(b"\x03")
-    rig.await_prompt(1e6)
+    rig.await_prompt(limit_us)
     return rig.pico.serial.read().decode()
 
 
@@ -178,6 +178,15 @@ def test_lightsleep_turns_everything_off_first_and_outlasts_the_watchdog(rig):
     assert cut_after_us(rig, OVERLOADED) == pytest.approx(OVERCURRENT_US, rel=0.05)
 
 
+def test_a_ctrl_c_that_ends_a_lightsleep_leaves_the_chores_running(rig):
+    rig.type("machine.lightsleep(2000)")
+    rig.pico.run_for(50_000)
+    assert "KeyboardInterrupt" in interrupt(rig, 3e6)
+    rig.wait_for_gates(BOTH, 300_000)
+    rig.pico.run_for(40_000)
+    assert "paused" in rig.evaluate("seen")
+
+
 def test_a_ctrl_c_that_lands_in_on_event_is_passed_on_to_the_program(rig):
     changes = len(rig.gate_changes)
     press = "def press(p):\n protect()\n raise KeyboardInterrupt\n"
@@ -217,7 +226,18 @@ def test_the_link_answers_at_the_prompt_and_beside_a_program(rig, program):
     assert status.state.gates == BOTH
 
 
+def test_a_soft_reset_turns_everything_off(rig):
+    rig.pico.run_until(lambda: rig.circuit.bleeding, 1e6, "a balancer")
+    began_us = rig.pico.now_us
+    rig.type("machine.soft_reset()")
+    assert rig.gates_off_after_us(began_us) < 50_000
+    rig.pico.run_for(began_us + 50_000 - rig.pico.now_us)
+    assert rig.circuit.bleeding == 0
+    rig.await_prompt(10e6)
+
+
 def test_leaving_a_with_block_by_ctrl_c_ends_it_and_it_can_be_started_again(rig):
+    """Follows a soft reset, as a second start needs a heap that is not yet in pieces."""
     resets = rig.pico.resets
     run_block(rig, "with p: time.sleep(60)")
     interrupt(rig)
@@ -227,11 +247,22 @@ def test_leaving_a_with_block_by_ctrl_c_ends_it_and_it_can_be_started_again(rig)
     rig.wait_for_gates(BOTH, 200_000)
 
 
-def test_a_soft_reset_turns_everything_off(rig):
-    rig.pico.run_until(lambda: rig.circuit.bleeding, 1e6, "a balancer")
-    began_us = rig.pico.now_us
-    rig.type("machine.soft_reset()")
-    assert rig.gates_off_after_us(began_us) < 50_000
-    rig.pico.run_for(began_us + 50_000 - rig.pico.now_us)
-    assert rig.circuit.bleeding == 0
-    rig.await_prompt(10e6)
+def test_a_soft_reset_closes_an_open_file_with_the_gates_off(rig):
+    rig.evaluate("f = open('scratch', 'wb'); _ = f.write(bytes(9000)); f.close()")
+    rig.evaluate("f = open('scratch', 'r+b'); _ = f.write(b'x')")  # closing copies the rest
+    rig.wait_for_gates(BOTH, 300_000)
+    on_during_erases = []
+    rig.pico.on_flash_erase = lambda: on_during_erases.append(rig.circuit.gates)
+    rig.evaluate("machine.soft_reset()", 10e6)
+    rig.pico.on_flash_erase = None
+    assert set(on_during_erases) == {0}
+    assert rig.evaluate("open('scratch').read(1)") == "'x'"
+
+
+def test_calls_nested_too_deep_for_the_interrupt_end_in_a_restart_with_the_gates_off(rig):
+    resets = rig.pico.resets
+    run_block(rig, "def dive():\n time.sleep_ms(3)\n dive()\ndive()")
+    rig.wait_for_gates(0, 300_000)
+    changes = len(rig.gate_changes)
+    rig.pico.run_until(lambda: rig.pico.resets > resets, 3.5e6, "the watchdog")
+    assert rig.gate_changes[changes:] == []

@@ -43,6 +43,7 @@ class Rig(FakePort):
         self.work = None
         self.change(cell_v=(3.5,))
         module = SimpleNamespace(RuntimePort=lambda *_: self, wants_maintenance=lambda _: False)
+        module.flash = object()  # as `boot.py` leaves it
         monkeypatch.setattr(assembly, "_checked_config", lambda: config)
         monkeypatch.setattr(assembly, "_import", lambda _: module)
         monkeypatch.setattr(assembly, "PlainCore", lambda *_: self.core)

@@ -1,5 +1,6 @@
 """Starting and stopping on a Pico with MicroPython: room in PIO, addresses and the watchdog."""
 
+import os
 import sys
 from types import SimpleNamespace
 
@@ -20,6 +21,8 @@ def pico(monkeypatch, tmp_path):
         module = import_port("rp2", wires, monkeypatch)
         monkeypatch.setattr(module.Rp2Port, "start_background", lambda *_: None)
         wires.port_class = module.Rp2Port
+        booted = SimpleNamespace(flash=object())
+        monkeypatch.setitem(sys.modules, "cellward.ports.micropython_flash", booted)
 
         def checked_config():
             supply_core(wires, config.CHIP, monkeypatch)  # each start imports it afresh
@@ -141,3 +144,64 @@ def test_leaving_is_for_good(pico, guard, begin, ending, watchdog_ms):
     assert (wires.watchdog_ms, wires.feeds) == (watchdog_ms, feeds)
     assert (running(wires), wires.free_words) == ([], [32, 32])
     assert not any(machine.handler for machine in wires.machines.values())
+
+
+def test_trips_are_saved_in_the_same_place_after_the_program_changes_folder(pico, tmp_path):
+    pico()
+    port = start.protect()._parts.port
+    (tmp_path / "logs").mkdir()
+    os.chdir("logs")
+    port.save("trips", 0, b"trip")
+    assert (tmp_path / "cellward-data/trips").read_bytes() == b"trip"
+
+
+@pytest.mark.parametrize(
+    "place", ["host_tests.ports.runtimes.Core", "cellward.chores.load_calibration"]
+)
+def test_ctrl_c_during_the_start_leaves_no_watchdog_and_no_guard(pico, monkeypatch, place):
+    def press(*_):
+        raise KeyboardInterrupt
+
+    wires = pico()
+    monkeypatch.setattr(place, press)
+    with pytest.raises(KeyboardInterrupt):
+        start.protect()
+    assert (running(wires), wires.free_words, wires.watchdog_ms) == ([], [32, 32], None)
+
+
+def test_the_guard_follows_a_clock_that_changed_before_freq_raised(pico, monkeypatch):
+    def freq(*hertz):
+        if not hertz:
+            return wires.clock_hz
+        wires.clock_hz = hertz[0]
+        raise ValueError("peripheral freq")
+
+    wires = pico()
+    start.protect()
+    machine = sys.modules["machine"]
+    monkeypatch.setattr(machine, "_machine", SimpleNamespace(freq=freq))
+    with pytest.raises(ValueError, match="peripheral"):
+        machine.freq(100_000_000, 1)
+    assert wires.registers[PIO_BLOCKS[1] + 0x110] == 20 << 16
+
+
+def test_leaving_an_ended_protector_again_does_not_touch_the_next(pico):
+    wires = pico()
+    first = start.protect()
+    first.__exit__(KeyboardInterrupt)
+    second = start.protect()
+    second._parts.port.hardware.drive(BOTH)
+    first.__exit__(KeyboardInterrupt)
+    assert (wires.gates, wires.watchdog_ms, start.protect()) == (BOTH, 3000, second)
+
+
+def test_protect_under_run_starts_no_second_protector(pico, monkeypatch):
+    def work(protector):
+        seen.append((start.protect() is protector, running(wires)))
+        raise KeyboardInterrupt
+
+    wires, seen = pico(), []
+    monkeypatch.setattr(start.Protector, "_work", work)
+    with pytest.raises(KeyboardInterrupt):
+        start.run()
+    assert seen == [(True, [6, 7])]

@@ -100,6 +100,26 @@ def test_an_on_event_that_raises_in_the_background_is_printed_and_called_again(m
     assert protector.current_ma() == 0  # as of now again, and not of the trip
 
 
+@pytest.mark.parametrize("is_polled", [False, True])
+def test_an_on_event_that_writes_a_file_is_not_called_for_its_own_pause(make, is_polled):
+    def log(protector):
+        seen.append((protector.dsg, protector.faults()))
+        rig.core.loop.pause()  # as the flash driver does before an erase
+
+    rig, seen = make("pico-1s", "SL197-1"), []
+    protector = start.Protector(log) if is_polled else start.protect(log)
+    step = protector.poll if is_polled else rig.tick_and_work
+    rig.run_for(0.6, step)
+    assert (seen, rig.circuit.gates) == ([(True, [])], BOTH)
+    rig.change(cell_v=(4.5,))
+    rig.run_for(1.5, step)
+    assert seen[1:] == [(True, ["overcharge"])]
+    rig.core.loop.pause()  # the program's own write is news
+    rig.run_for(0.6, step)
+    assert seen[2:] == [(False, ["overcharge", "paused"]), (True, ["overcharge"])]
+    assert protector.dsg
+
+
 def press_ctrl_c_at_line(lines, action):
     """Says whether `action` ran so many lines of the chores."""
     left = count(lines, -1)

@@ -42,6 +42,7 @@ class WatchedFlash:
             self.is_in_use = True
             if operation == _ERASE_BLOCK and protecting:
                 protecting[0].pause()
+                protecting[1].take_over_from_stopped_guard()  # type: ignore[attr-defined]
             return self._control(operation, argument)
         finally:
             self.is_in_use = False

@@ -33,10 +33,21 @@ def freq(*hertz: int) -> object:
     port = protecting[1]
 
     def change() -> None:
-        _machine.freq(*hertz)
-        port.follow_clock()
+        try:
+            _machine.freq(*hertz)
+        finally:  # a bad second argument is refused only after the clock has changed
+            despite_ctrl_c(port.follow_clock)
 
     return port.between_passes(change)
+
+
+def despite_ctrl_c(job: "Callable[[], None]") -> None:
+    """A Ctrl-C that ends a sleep is raised a few lines later, in whatever puts things back."""
+    try:
+        job()
+    except KeyboardInterrupt:
+        despite_ctrl_c(job)
+        raise
 
 
 def _sleep(sleep: "Callable[[], object]") -> None:

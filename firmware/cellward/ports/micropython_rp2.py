@@ -108,16 +108,22 @@ class Rp2Port(MicroPythonPort):
         super().__init__(board, owns_bus)
         self._set_up_pins()
         self._machines: list[_Machine] = []
+        self._guard: Any = None
         self._ticker: Any = None
         self._background: Any = None
         addresses: dict[str, Any] = dict(_BLOCKS[chip_name()], **_GPIO[chip_name()])
         addresses["i2c"] = addresses["i2c"][board["i2c"]["id"]]
         if board["guard"] == "pio":
             self._machines.append(_start_guard(board["pins"], chip["short_gates"]))
+            self._guard = self._machines[0].machine
             addresses["pio"] = _PIO_BLOCKS[self._machines[0].block]
-        self.core = load(addresses)
-        self.hardware = self.core.hardware
-        self.hardware.rearm()  # a latch may power up either way
+        try:
+            self.core = load(addresses)
+            self.hardware = self.core.hardware
+            self.hardware.rearm()  # a latch may power up either way
+        except BaseException:
+            self.shut_down()  # or the next start would find the guard's room taken
+            raise
         self.start_watchdog()
 
     def start_ticking(self) -> None:
@@ -155,15 +161,23 @@ class Rp2Port(MicroPythonPort):
                 self._background.stop()  # its timers would end the sleep
             sleep()
         finally:
-            self.start_watchdog()
-            self.follow_clock()  # waking restores the default clock
-            if self._background:
-                self._background.start()
+            micropython_machine.despite_ctrl_c(self._wake)
+
+    def _wake(self) -> None:
+        self.start_watchdog()
+        self.follow_clock()  # waking restores the default clock
+        if self._background:
+            self._background.start()
 
     def follow_clock(self) -> None:
         for each in self._machines:
             each.follow_clock()
         self.recover_bus()
+
+    def take_over_from_stopped_guard(self) -> None:
+        """A soft reset stops the guard with its pins as they are, and then closes open files."""
+        if self._guard and not self._guard.active():
+            self._set_up_pins()
 
     def shut_down(self) -> None:
         if self._ticker:
