@@ -44,7 +44,7 @@ class Costs(NamedTuple):
 
 
 INTERRUPT = Costs(0, 0, 0, decision_us=Span(0, 450), busy_us=0)
-_POLLED_DECISION_US = Span(1_100, 1_100)
+_POLLED_DECISION_US = Span(1_100, 1_600)
 POLLED = {
     "circuitpython": Costs(480, 150, 370, _POLLED_DECISION_US, busy_us=1_000, clock_step_us=1_000),
     "micropython": Costs(350, 130, 300, _POLLED_DECISION_US, busy_us=400),
