@@ -39,14 +39,10 @@ class Channel:
 
     def rescale(self, scale: int, offset_uv: int) -> None:
         """`scale` is microvolts a count, shifted up by SCALE_BITS."""
-        # Split, so that neither product in `microvolts` outgrows a small integer.
-        self._whole = scale >> SCALE_BITS
-        self._fraction = scale & _SCALE_FRACTION
-        self._offset_uv = offset_uv
-
-    def microvolts(self, counts: int) -> int:
-        """`counts` is the result register as a signed 16-bit number, on either part."""
-        return counts * self._whole + (counts * self._fraction >> SCALE_BITS) + self._offset_uv
+        # Split, so that neither part times a count outgrows a small integer.
+        self.whole = scale >> SCALE_BITS
+        self.fraction = scale & _SCALE_FRACTION
+        self.offset_uv = offset_uv
 
 
 class Adc:
@@ -77,6 +73,6 @@ class Visit:
         self.gap_us = gap_us  # since the visit before it began
 
         self.was_done = True  # a single conversion was over before its result was read
-        self.counts = 0
+        self.counts = 0  # the result register as a signed 16-bit number, on either part
         self.config = NO_REPLY  # as it stood after the result was read
         self.written = NO_WRITE

@@ -152,10 +152,11 @@ class Loop:
         elapsed_us = elapsed_ticks * hardware.tick_us
         self._ticks = ticks
         self.now_us = (self.now_us + elapsed_us) & CLOCK_MASK
-        self.uptime_us += elapsed_us
-        while self.uptime_us >= 1_000_000:
-            self.uptime_us -= 1_000_000
+        uptime_us = self.uptime_us + elapsed_us
+        while uptime_us >= 1_000_000:
+            uptime_us -= 1_000_000
             self._count_second()
+        self.uptime_us = uptime_us
         return elapsed_us
 
     def _count_second(self) -> None:
@@ -183,10 +184,12 @@ class Loop:
             self.taps.pack_uv = value
 
     def _take_cell(self, signal: int, cell_uv: int, age_us: int) -> None:
-        if self.taps:
-            cell_uv = self.taps.read(signal - CELL_1, cell_uv, self.now_us, age_us)
+        engine = self.engine
+        taps = self.taps
+        if taps:
+            cell_uv = taps.read(signal - CELL_1, cell_uv, self.now_us, age_us)
             if cell_uv == UNUSABLE:
-                if self.alarms & STARTING and self.taps.phase == QUIET:
+                if self.alarms & STARTING and taps.phase == QUIET:
                     self.supervisor.unread |= 1 << signal  # the engine has yet to see it
                 return
         if LOWEST_CELL_UV <= cell_uv <= HIGHEST_CELL_UV:
@@ -195,8 +198,8 @@ class Loop:
             self.supervisor.alarm(IMPLAUSIBLE_CELL)
         else:
             self._doubts[signal] += 1
-        self._pack_uv += cell_uv - self.engine.readings[signal]
-        self.engine.read(signal, cell_uv)
+        self._pack_uv += cell_uv - engine.readings[signal]
+        engine.read(signal, cell_uv)
 
     def _take_temperature(self, temperature_mc: int) -> None:
         if temperature_mc == thermistor.FAULTY:
@@ -219,9 +222,10 @@ class Loop:
         cut = self._hardware.drive(gates)
         if cut:
             gates = self._accept_cut(cut, gates)
-        faults = self.engine.faults
+        engine = self.engine
+        faults = engine.faults
         alarms = self.supervisor.alarms
-        balancing = 0 if alarms else self.engine.balancing
+        balancing = 0 if alarms else engine.balancing
         if (
             gates != self.gates
             or faults != self.faults

@@ -16,6 +16,7 @@ from cellward.ads1x15 import (
     NO_WRITE,
     PRIMED,
     RUNNING,
+    SCALE_BITS,
     UNKNOWN,
     Adc,
     Channel,
@@ -55,19 +56,23 @@ class Scanner:
     def take(self, visits: "list[Visit]", now_us: int) -> bool:
         """Deliver the readings that one pass's visits brought. Says whether there was any."""
         fresh = False
+        last_pass_us = self._last_pass_us
         for visit in visits:
             adc = visit.adc
             if not (adc.is_steady and visit.config == visit.usual_config and visit.was_done):
                 adc.is_steady = self._look_closely(adc, visit)
-            began_us = adc.started_us
-            adc.started_us = self._last_pass_us
+            if adc.runs_free:
+                began_us = last_pass_us - 2 * adc.conversion_us
+            else:
+                began_us = adc.started_us
+                adc.started_us = last_pass_us
             if adc.is_steady:
                 fresh = True
-                if adc.runs_free:
-                    began_us = adc.started_us - 2 * adc.conversion_us
                 channel = visit.channel
                 age_us = (now_us - began_us) & CLOCK_MASK
-                self._deliver(channel.signal, channel.microvolts(visit.counts), age_us)
+                counts = visit.counts
+                scaled_uv = counts * channel.whole + (counts * channel.fraction >> SCALE_BITS)
+                self._deliver(channel.signal, scaled_uv + channel.offset_uv, age_us)
         self._last_pass_us = now_us
         return fresh
 

@@ -43,17 +43,19 @@ class Supervisor:
     def step(self, elapsed_us: int, gates: int, sense_uv: int) -> None:
         if self._recovery_us > 0:
             self._recovery_us -= elapsed_us
-        if self._scan_us <= self._stale_us:
-            self._scan_us += elapsed_us
-        if self._scan_us > self._stale_us:
+        scan_us = self._scan_us + elapsed_us
+        if scan_us > self._stale_us:
             self.alarm(STALE_READINGS)
+            scan_us = self._stale_us + 1  # it stays stale, and stays a small integer
+        self._scan_us = scan_us
         if not self.unread:
             self.unread = self._signals
             self._scan_us = 0
             if self._recovery_us <= 0:
                 self.alarms &= LATCHING
 
-        if (sense_uv > LEAK_UV and not gates & DSG) or (sense_uv < -LEAK_UV and not gates & CHG):
+        conducting = DSG if sense_uv > LEAK_UV else CHG if sense_uv < -LEAK_UV else 0
+        if conducting & ~gates:
             # A reading that is no longer being refreshed proves nothing about the FET.
             if not self.alarms & (STALE_READINGS | BUS_DEAD | ADC_RESET | STUCK_FET):
                 self._leak_us += min(elapsed_us, self._stale_us)

@@ -9,7 +9,7 @@ from statistics import fmean
 
 import numpy as np
 
-from cellward.ads1x15 import Channel
+from cellward.ads1x15 import SCALE_BITS, Channel
 from cellward.store import calibrated
 from cellward_tools.boards.accuracy import ADC_ERRORS, READINGS_AVERAGED, ROOM_C, Meter
 from cellward_tools.boards.circuit.bench import Vector
@@ -23,6 +23,10 @@ TEMPERATURES_C = (0, 10, 20, 30, 40, 50)
 TEST_V = 4.25
 CALIBRATION_V = (3.6, 4.2)  # each cell is somewhere in this range...
 CALIBRATION_C = (20, 28)  # ...and so is the room
+
+
+def _microvolts(channel: Channel, counts: int) -> float:
+    return counts * (channel.whole + channel.fraction / (1 << SCALE_BITS)) + channel.offset_uv
 
 
 class SeededBoard:
@@ -84,7 +88,7 @@ class SeededBoard:
         for signal, channel in channels.items():
             true_v = self._random.uniform(*CALIBRATION_V)
             counts = self.counts(signal, true_v, room_c, READINGS_AVERAGED)
-            reading_uv = fmean(map(channel.microvolts, counts))
+            reading_uv = fmean(_microvolts(channel, each) for each in counts)
             points[signal] = [(reading_uv, self.meter_v(true_v, meter) * 1e6)]
         for signal, correction in fit(self.board, points).items():
             channels[signal].rescale(*calibrated(*self.row(signal)[3:], *correction))
@@ -92,7 +96,7 @@ class SeededBoard:
     def worst_error_mv(self, channels: dict[str, Channel]) -> float:
         """Of single readings of every cell at every temperature."""
         return max(
-            abs(channel.microvolts(counts) / 1e3 - TEST_V * 1e3)
+            abs(_microvolts(channel, counts) / 1e3 - TEST_V * 1e3)
             for signal, channel in channels.items()
             for temp_c in TEMPERATURES_C
             for counts in self.counts(signal, TEST_V, temp_c, 1)
