@@ -19,14 +19,13 @@ A program with nothing else to do calls `run()`, on any runtime.
 
 import sys
 import time
-from array import array
 
 from cellward import journal
 from cellward.assembly import Assembly
 from cellward.assembly import Maintenance as Maintenance
+from cellward.events import Teller
 from cellward.moment import Moment
 from cellward.signals import CHG, DSG
-from cellward.supervisor import PAUSED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,10 +64,7 @@ class Protector:
         self._is_polled = True
         self._polls_to_chores = 0
         self._on_event = on_event
-        self._told = 0  # of the journal's entries
-        self._event = array("i", [0] * parts.loop.journal.width)
-        self._is_telling = False
-        self._hides_pause = False
+        self._teller = Teller(parts.loop)
         self._has_ended = False
 
     def poll(self) -> None:
@@ -76,8 +72,8 @@ class Protector:
         if not self._is_polled:
             return
         self._poller.poll()
-        if self._on_event and self._told != self._loop.journal.count:
-            self._tell_event()
+        if self._on_event and self._teller.told != self._loop.journal.count:
+            self._teller.tell_next(self._on_event, self)
         elif self._polls_to_chores:
             self._polls_to_chores -= 1
         else:
@@ -137,56 +133,17 @@ class Protector:
 
     def snapshot(self) -> Moment:
         """All five of those answers from one moment, which is now even in `on_event`."""
-        start = len(self._event)
+        start = self._loop.journal.width
         self._loop.note_status(start)
         return Moment(list(self._loop.status)[start:], self._parts.legend)
 
     def _moment(self) -> Moment:
-        return Moment(self._event, self._parts.legend) if self._is_telling else self.snapshot()
+        teller = self._teller
+        return Moment(teller.entry, self._parts.legend) if teller.is_telling else self.snapshot()
 
     def _gates(self) -> int:
-        return int(self._event[journal.GATES] if self._is_telling else self._loop.gates)
-
-    def _tell_event(self) -> None:
-        ring = self._loop.journal
-        if journal.is_overtaken(ring, self._told):
-            self._told = (ring.count - 1) & journal.COUNT_MASK
-        start = journal.offset(ring, self._told)
-        if self._hides_pause and self._is_only_the_pause(start):
-            self._told = (self._told + 1) & journal.COUNT_MASK
-            return
-        for field in range(len(self._event)):
-            self._event[field] = ring.entries[start + field]
-        self._told = (self._told + 1) & journal.COUNT_MASK
-        if self._on_event:
-            before = ring.count
-            try:
-                self._is_telling = True
-                self._on_event(self)
-            finally:
-                self._is_telling = False
-                self._hides_pause = self._hides_pause or self._has_paused_since(before)
-
-    def _has_paused_since(self, count: int) -> bool:
-        ring = self._loop.journal
-        while count != ring.count:
-            if ring.entries[journal.offset(ring, count) + journal.ALARMS] & PAUSED:
-                return True
-            count = (count + 1) & journal.COUNT_MASK
-        return bool(self._loop.alarms & PAUSED)
-
-    def _is_only_the_pause(self, start: int) -> bool:
-        """Told of the pause for its own write to a file, `on_event` would write again, for ever."""
-        entries, told = self._loop.journal.entries, self._event
-        has_same_faults = entries[start + journal.FAULTS] == told[journal.FAULTS]
-        if entries[start + journal.ALARMS] & PAUSED:
-            return bool(has_same_faults)
-        self._hides_pause = self._has_paused_since(self._told)
-        return bool(
-            has_same_faults
-            and entries[start + journal.ALARMS] == told[journal.ALARMS]
-            and entries[start + journal.GATES] == told[journal.GATES]
-        )
+        teller = self._teller
+        return int(teller.entry[journal.GATES] if teller.is_telling else self._loop.gates)
 
     def _start_ticking(self, in_background: bool) -> None:
         global _in_background
@@ -213,11 +170,14 @@ class Protector:
         except BaseException:  # in the background, the chores outlive a Ctrl-C that lands in them
             chores.start_over()
             raise
+        teller = self._teller
+        if not self._on_event:
+            teller.told = self._loop.journal.count
         # The trip log may be holding CHG off for a moment, which a slow `on_event` would stretch.
-        if self._told == self._loop.journal.count or chores.log_is_busy:
-            return not turns
-        self._tell_event()
-        return True
+        elif teller.told != self._loop.journal.count and not chores.log_is_busy:
+            teller.tell_next(self._on_event, self)
+            return True
+        return not turns
 
     def _work_in_background(self) -> bool:
         try:

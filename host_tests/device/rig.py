@@ -50,7 +50,7 @@ def overload(fake, amperes=1.2, seconds=0.03):
 def skip_ahead(fake, seconds):
     """Age the board without simulating the wait."""
     fake.loop.uptime_s += seconds
-    fake.run_for(0.05)
+    fake.run_for(0.07)  # the trip log looks at the time every 60 ms
 
 
 def record_saves(fake):
