@@ -81,7 +81,6 @@ class Assembly:
             self.legend = Legend(config.FAULT_NAMES, config.ALARM_NAMES, config.SENSE_UOHM)
             if config.RUNTIME == "micropython":
                 _import("ports.micropython_machine").protecting = (core.loop, port)
-            _forget("viper_core")
             del config
             gc.collect()
         except BaseException as error:

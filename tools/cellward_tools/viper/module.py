@@ -2,6 +2,7 @@
 
 The module's `load(addresses)` takes the address of each block of registers, by its name. It gives
 an object with the exported attributes and methods, under the names that the original has.
+MicroPython never frees machine code, so a second `load` starts the same memory afresh.
 """
 
 import ast
@@ -32,7 +33,8 @@ from array import array
 from machine import disable_irq, enable_irq
 from uctypes import addressof, bytearray_at
 
-_memory = array('i', {words!r})
+_AS_BUILT = {words!r}
+_memory = array('i', _AS_BUILT)
 _start = addressof(_memory)
 
 def _word(index):
@@ -42,6 +44,7 @@ def _word(index):
 """
 _LOAD = """
 def load(addresses):
+    bytearray_at(_start, len(_AS_BUILT))[:] = _AS_BUILT
     for index in array('H', {references!r}):
         _memory[index] += _start
     for index, name in {registers!r}:
