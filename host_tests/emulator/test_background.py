@@ -242,8 +242,7 @@ def test_leaving_a_with_block_by_ctrl_c_ends_it_and_it_can_be_started_again(rig)
     interrupt(rig)
     rig.pico.run_for(4e6)
     assert (rig.circuit.gates, rig.circuit.bleeding, rig.pico.resets) == (0, 0, resets)
-    if "MemoryError" in rig.evaluate("del p; _ = None; gc.collect(); p = protect()", 10e6):
-        pytest.xfail("the first protector is not freed, and the core needs 11 kB in one piece")
+    assert rig.evaluate("p = protect()", 10e6) == ""
     rig.wait_for_gates(BOTH, 200_000)
 
 
@@ -259,7 +258,17 @@ def test_a_soft_reset_closes_an_open_file_with_the_gates_off(rig):
     assert rig.evaluate("open('scratch').read(1)") == "'x'"
 
 
-def test_calls_nested_too_deep_for_the_interrupt_end_in_a_restart_with_the_gates_off(rig):
+def test_calls_that_dip_too_deep_for_the_interrupt_drop_no_load(rig):
+    changes = len(rig.gate_changes)
+    dive = "def dive(n):\n if n: dive(n - 1)\n else: time.sleep_ms(2)\n"
+    run_block(rig, dive + "for _ in range(20):\n dive(21)\n time.sleep_ms(8)")
+    assert "Error" not in rig.await_prompt()
+    rig.pico.run_for(40_000)
+    assert rig.gate_changes[changes:] == []
+    assert cut_after_us(rig, OVERLOADED) == pytest.approx(OVERCURRENT_US, rel=0.05)
+
+
+def test_calls_that_stay_at_the_stacks_very_end_lead_to_a_restart_with_the_gates_off(rig):
     resets = rig.pico.resets
     run_block(rig, "def dive():\n time.sleep_ms(3)\n dive()\ndive()")
     rig.wait_for_gates(0, 300_000)

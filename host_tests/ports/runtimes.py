@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import traceback
 from types import ModuleType, SimpleNamespace
 
 import cellward
@@ -204,6 +205,10 @@ def supply_core(wires, chip, monkeypatch):
         monkeypatch.setitem(place, key, module)
 
 
+def _stack_bytes():
+    return 8 * sum(1 for _ in traceback.walk_stack(sys._getframe()))
+
+
 def _micropython(wires):
     class Pin:
         IN, OUT, OPEN_DRAIN, PULL_UP = range(4)
@@ -249,7 +254,8 @@ def _micropython(wires):
     machine = ModuleType("machine")
     vars(machine).update(Pin=Pin, WDT=watchdog, I2C=lambda *_, **__: bus, mem32=Mem32(), freq=freq)
     implementation = SimpleNamespace(_machine=f"A board with {wires.mcu.upper()}")
-    return {"machine": machine, "rp2": _rp2(wires)}, {
+    micropython = SimpleNamespace(native=lambda function: function, stack_use=_stack_bytes)
+    return {"machine": machine, "micropython": micropython, "rp2": _rp2(wires)}, {
         "select": SimpleNamespace(
             poll=Poll, POLLIN=lambda: wires.typed, POLLOUT=lambda: wires.room
         ),

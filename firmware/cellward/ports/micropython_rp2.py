@@ -1,6 +1,7 @@
 """The port for MicroPython on the RP2040 and RP2350: sets up what the viper core then drives."""
 
 import machine
+import micropython
 import rp2
 from machine import Pin
 
@@ -35,6 +36,30 @@ _MACHINE_BYTES = 0x18
 _TICK_MACHINE = 2
 _TICK_CYCLES = 32
 _TICK_PROGRAM = (0xC010 | (_TICK_CYCLES - 1) << 8,)  # irq rel 0 [31]
+_TICK_STACK_BYTES = 2_300  # a pass that trips was seen to take 1,850
+
+
+def _deepest_stack_bytes() -> int:
+    try:
+        return _deepest_stack_bytes()
+    except RuntimeError:
+        return int(micropython.stack_use())
+
+
+def _only_with_room(tick: "Callable[[object], None]") -> "Callable[[object], None]":
+    """The interrupt shares the program's stack, and MicroPython ends one that runs out of it.
+
+    A tick that finds the program too deep is left out, which the schedule takes as a late one.
+    """
+    most_bytes = _deepest_stack_bytes() - _TICK_STACK_BYTES
+    stack_use = micropython.stack_use
+
+    @micropython.native  # type: ignore[untyped-decorator]
+    def tick_with_room(source: object) -> None:
+        if stack_use() < most_bytes:
+            tick(source)
+
+    return tick_with_room  # type: ignore[no-any-return]
 
 
 class _Machine:
@@ -133,7 +158,7 @@ class Rp2Port(MicroPythonPort):
         blocks = (first, 1 - first)  # beside the guard, which leaves the other block whole
         self._machines.append(_Machine(blocks, _TICK_MACHINE, _TICK_PROGRAM, frequency_hz, {}, {}))
         self._ticker = self._machines[-1].machine
-        self._ticker.irq(self.core.ticker.tick, hard=True)
+        self._ticker.irq(_only_with_room(self.core.ticker.tick), hard=True)
         self._ticker.active(1)
         self._most_bytes_a_write = 1024  # a write that blocks no longer holds up a pass
 
