@@ -22,17 +22,21 @@ class Teller:
         self._loop = loop
         self._hides_pause = False
 
+    def skip_all(self) -> None:
+        self.told = self._loop.journal.count
+        self._hides_pause = False
+
     def tell_next(self, on_event: "Callable[..., object]", argument: object) -> None:
         ring = self._loop.journal
         if journal.is_overtaken(ring, self.told):
             self.told = (ring.count - 1) & journal.COUNT_MASK
         start = journal.offset(ring, self.told)
-        is_hidden = self._hides_pause and self._is_only_the_pause(start)
-        self.told = (self.told + 1) & journal.COUNT_MASK
-        if is_hidden:
+        if self._hides_pause and self._is_only_the_pause(start):
+            self.told = (self.told + 1) & journal.COUNT_MASK
             return
         for field in range(len(self.entry)):
             self.entry[field] = ring.entries[start + field]
+        self.told = (self.told + 1) & journal.COUNT_MASK  # only now, in case of a Ctrl-C
         before = ring.count
         try:
             self.is_telling = True

@@ -40,7 +40,7 @@ _IDLE_POLLS = 8
 _MOST_CHORES_AT_ONCE = 40  # beside the interrupt, before anything else gets a turn
 _IDLE_MS = 2
 
-_in_background: "Protector | None" = None
+_current: "Protector | None" = None  # there is one bus, and one set of pins
 
 
 class Protector:
@@ -56,16 +56,19 @@ class Protector:
         drivers: "dict[int, Any] | None" = None,
         _needs_interrupt: bool = False,
     ) -> None:
-        if _in_background:
+        global _current
+        if _current and not _current._is_polled:
             raise RuntimeError("cellward is already protecting; protect() gives that protector")
+        if _current:
+            _current._end(restarts=False)  # its program has left it behind
         self._parts = parts = Assembly(drivers, _needs_interrupt)
         self._loop = parts.loop
         self._poller = parts.poller
-        self._is_polled = True
+        self._is_polled: bool = True
         self._polls_to_chores = 0
         self._on_event = on_event
         self._teller = Teller(parts.loop)
-        self._has_ended = False
+        _current = self
 
     def poll(self) -> None:
         """One pass of the loop, and a little of the chores."""
@@ -96,21 +99,23 @@ class Protector:
 
     def __exit__(self, kind: "type | None", *_: object) -> None:
         """Everything off. Unless a person pressed Ctrl-C, the board then restarts."""
-        global _in_background
-        if self._has_ended:
+        self._end(restarts=kind is not KeyboardInterrupt)
+
+    def _end(self, restarts: bool) -> None:
+        global _current
+        if self is not _current:
             return  # the pins may be another protector's by now
-        self._has_ended = True
-        _in_background = None
+        _current = None
         self._is_polled = False
         port = self._parts.port
         try:
             self._loop.pause()
         finally:
             port.shut_down()
-        if kind is KeyboardInterrupt:
-            port.stop_watchdog()
-        else:
+        if restarts:
             port.restart()
+        else:
+            port.stop_watchdog()
 
     @property
     def chg(self) -> bool:
@@ -146,18 +151,14 @@ class Protector:
         return int(teller.entry[journal.GATES] if teller.is_telling else self._loop.gates)
 
     def _start_ticking(self, in_background: bool) -> None:
-        global _in_background
         self._is_polled = False
         port = self._parts.port
         try:
-            _in_background = self  # under `run()` too: two would fight over the bus
             port.start_ticking()
             if in_background:
                 port.start_background(self._work_in_background)
         except BaseException:
-            _in_background = None
-            port.shut_down()
-            port.stop_watchdog()  # a restart would only fail in the same way
+            self._end(restarts=False)  # a restart would only fail in the same way
             raise
 
     def _work(self) -> bool:
@@ -172,7 +173,7 @@ class Protector:
             raise
         teller = self._teller
         if not self._on_event:
-            teller.told = self._loop.journal.count
+            teller.skip_all()
         # The trip log may be holding CHG off for a moment, which a slow `on_event` would stretch.
         elif teller.told != self._loop.journal.count and not chores.log_is_busy:
             teller.tell_next(self._on_event, self)
@@ -189,8 +190,8 @@ class Protector:
 
 def protect(on_event: "OnEvent | None" = None) -> Protector:
     """Protect in the background from now on. A second call only replaces `on_event`."""
-    protector = _in_background
-    if not protector:
+    protector = _current
+    if not protector or protector._is_polled:
         protector = Protector(on_event, None, True)
         protector._start_ticking(True)
     protector._on_event = on_event

@@ -268,6 +268,15 @@ def test_calls_that_dip_too_deep_for_the_interrupt_drop_no_load(rig):
     assert cut_after_us(rig, OVERLOADED) == pytest.approx(OVERCURRENT_US, rel=0.05)
 
 
+def test_calls_that_stay_too_deep_drop_the_load_and_get_it_back(rig):
+    resets = rig.pico.resets
+    run_block(rig, "def stay(n):\n if n: stay(n - 1)\n else: time.sleep_ms(60)\nstay(19)")
+    assert "Error" not in rig.await_prompt()
+    assert rig.circuit.gates == 0
+    rig.wait_for_gates(BOTH, 300_000)
+    assert rig.pico.resets == resets
+
+
 def test_calls_that_stay_at_the_stacks_very_end_lead_to_a_restart_with_the_gates_off(rig):
     resets = rig.pico.resets
     run_block(rig, "def dive():\n time.sleep_ms(3)\n dive()\ndive()")

@@ -48,7 +48,7 @@ class Rig(FakePort):
         monkeypatch.setattr(assembly, "_import", lambda _: module)
         monkeypatch.setattr(assembly, "PlainCore", lambda *_: self.core)
         monkeypatch.setattr(assembly, "gc", SimpleNamespace(collect=lambda: None))
-        monkeypatch.setattr(start, "_in_background", None)
+        monkeypatch.setattr(start, "_current", None)
         self.printed = []
         monkeypatch.setattr(sys, "print_exception", self.printed.append, raising=False)
 

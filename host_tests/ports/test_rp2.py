@@ -32,7 +32,7 @@ def pico(monkeypatch, tmp_path):
         return wires
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(start, "_in_background", None)
+    monkeypatch.setattr(start, "_current", None)
     monkeypatch.setattr(assembly, "gc", SimpleNamespace(collect=lambda: None))
     return pico
 

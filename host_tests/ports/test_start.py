@@ -53,6 +53,35 @@ def test_a_second_protect_only_replaces_on_event_and_a_second_protector_is_refus
         start.Protector()
 
 
+def test_a_new_protector_ends_a_polled_one_that_was_left_behind(make):
+    rig = make("pico-1s", "SL197-1")
+    rig.stop_watchdog = rig.restart = rig.shut_down = lambda: None
+    old = start.Protector()
+    new = start.protect()
+    began_us = rig.i2c.now_us
+    old.poll()
+    old.__exit__(None)
+    assert rig.i2c.now_us == began_us
+    assert start.protect() is new
+
+
+def test_a_trip_is_told_to_an_on_event_that_comes_back_after_writing_a_file(make):
+    def log_once(protector):
+        if not protector.dsg:
+            rig.core.loop.pause()
+            start.protect()
+
+    rig, seen = make("pico-1s", "SL197-1"), []
+    start.protect(log_once)
+    for current_a in (0, -1.2, 0):
+        rig.change(current_a=current_a)
+        rig.run_for(0.3, rig.tick_and_work)
+    start.protect(lambda protector: seen.append(protector.faults()))
+    rig.change(current_a=-1.2)
+    rig.run_for(0.1, rig.tick_and_work)
+    assert seen == [["discharge_overcurrent"]]
+
+
 def test_on_event_sees_each_event_as_of_its_own_moment_however_late_it_is_called(make):
     def note(protector):
         now = protector.snapshot()
@@ -157,7 +186,7 @@ def test_ctrl_c_anywhere_in_the_background_chores_spoils_no_record_and_no_line(m
     expected = None
     for lines in count(-1):  # first with no Ctrl-C
         rig.sent.clear()
-        start._in_background = None
+        start._current = None
         log = start.protect()._parts.chores.log
         log.seen = 0  # a new log, which has yet to see that trip
         rig.to_receive.extend(encode(Line(link.GET_TRIP, (1, 0))))

@@ -174,7 +174,8 @@ def safety(image: str) -> Figures:
     rig.flash(program("program"))
     rig.wait_for_gates()
     yield from _memory(rig)
-    for job in ("none", "collect", "print", "write flash"):
+    erases_with_gates_on = rig.runtime == "circuitpython"  # MicroPython's driver pauses first
+    for job in ("none", "collect", "print", *["write flash"] * erases_with_gates_on):
         rig.recover()
         yield f"Short circuit, Python's job: {job}", f"{rig.short_circuit_us(job):.1f} µs"
     for job in ("hang", "soft reset", "raise"):

@@ -95,7 +95,7 @@ class Rig(EmulatedBoard):
         return self.gate_changes[-1][0] - since_us
 
     def short_circuit_us(self, job: str) -> float:
-        """From the short to DSG off, while Python is busy with `job`."""
+        """From the short to DSG off, while Python is busy with `job`. 0 if it was off."""
         self.pico.serial.set_reading(job != "print")
         if job == "write flash":
             self.pico.on_flash_erase = self._short
@@ -106,10 +106,8 @@ class Rig(EmulatedBoard):
                 self.begin(job)
             self.pico.run_for(5_000)
             self._short()
-        self.pico.run_for(1_000)
-        changes = [(at, gates) for at, gates in self.gate_changes if at >= self._shorted_us]
-        off_us = next(at for at, gates in changes if not gates & DSG)
-        return off_us - self._shorted_us
+        self.pico.run_until(lambda: not self.circuit.gates & DSG, 1_000, "the cut")
+        return max(self.gate_changes[-1][0] - self._shorted_us, 0)
 
     def _short(self) -> None:
         self.pico.on_flash_erase = None

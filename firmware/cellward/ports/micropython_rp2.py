@@ -37,6 +37,7 @@ _TICK_MACHINE = 2
 _TICK_CYCLES = 32
 _TICK_PROGRAM = (0xC010 | (_TICK_CYCLES - 1) << 8,)  # irq rel 0 [31]
 _TICK_STACK_BYTES = 2_300  # a pass that trips was seen to take 1,850
+_CHORES_STACK_BYTES = 3_000
 
 
 def _deepest_stack_bytes() -> int:
@@ -166,7 +167,8 @@ class Rp2Port(MicroPythonPort):
         """Call `work` now and then, beside a program that has the serial port's input too."""
         from cellward.ports.micropython_background import Background
 
-        self._background = Background(work, self)
+        most_bytes = _deepest_stack_bytes() - _CHORES_STACK_BYTES  # they share the stack too
+        self._background = Background(lambda: micropython.stack_use() < most_bytes and work(), self)
         self.receive = self._background.receive  # type: ignore[method-assign]
         self._background.start()
 
