@@ -7,6 +7,8 @@ from cellward_tools.tomlfile import Table
 
 T = TypeVar("T")
 
+_TIME_CONSTANTS_IN_A_LAG = 5.5  # a lag ends within 2 mV of a 500 mV step
+
 
 @dataclass(frozen=True)
 class Tolerance:
@@ -17,6 +19,11 @@ class Tolerance:
     gain_ppm_per_c: float = 0
     offset_uv_per_c: float = 0
     lag_us: float = 0  # for a step to settle
+    filter_us: float = 0  # its time constant, if `lag_us` is more than a filter's
+
+    @property
+    def time_constant_us(self) -> float:
+        return self.filter_us or self.lag_us / _TIME_CONSTANTS_IN_A_LAG
 
 
 @dataclass(frozen=True)

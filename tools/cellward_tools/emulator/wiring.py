@@ -1,5 +1,6 @@
 """Wires the fake circuit to an emulated Pico: ADCs on its I2C bus, gates, balancers and inputs."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from cellward_tools.emulator.image import load_image
 from cellward_tools.emulator.pico import Pico
 from cellward_tools.errors import InputError
 from cellward_tools.fake.circuit import Circuit, Flaws
+from cellward_tools.fake.switching import Switching
 from cellward_tools.protectors import Setup
 
 _CONTROL_PINS = ("ctl", "cctl", "dctl", "lsw")
@@ -111,6 +113,8 @@ class EmulatedBoard:
         self.circuit = Circuit(setup, board, flaws)
         self.bus = I2cBus(self.pico, self.circuit)
         self.gate_changes: list[tuple[float, int]] = []  # (time in µs, gates from then on)
+        self._switching = Switching(board.gates)
+        self._fet_follows = self.pico.clock.create_alarm(self.update)
         for pin in (board.pins["chg"], board.pins["dsg"], *board.balance_pins):
             self.pico.watch(pin, self.update)
         self.apply(Conditions((resting_cell_v(setup.chip),)))
@@ -138,6 +142,9 @@ class EmulatedBoard:
         if gates != circuit.gates:
             self.gate_changes.append((pico.now_us, gates))
         circuit.gates = gates
+        circuit.lagging = self._switching.lagging(gates, pico.now_us)
+        if self._switching.next_us != math.inf:
+            self._fet_follows.schedule((self._switching.next_us - pico.now_us) * 1000 + 1)
         balancers = self.board.balance_pins[: self.setup.cells]
         circuit.bleeding = sum(pico.is_high(pin) << index for index, pin in enumerate(balancers))
         circuit.update(pico.now_us)

@@ -1,5 +1,6 @@
 """An ADS1115 or ADS1015, as its registers show it. Every call is told the time."""
 
+import math
 import random
 
 from cellward_tools.boards.description import INPUTS, RANGES_MV, SAMPLES_PER_S
@@ -15,6 +16,31 @@ _RATES = {
 _COUNTS_PER_V = [32768_000 / range_mv for range_mv in (*RANGES_MV, 256, 256)]
 _NOISE_SAMPLES = 1009
 _NEVER = float("inf")
+_SETTLED_AFTER = 20  # time constants
+
+
+class Input:
+    """A voltage that steps, behind the front end's low-pass filter."""
+
+    def __init__(self) -> None:
+        self.filter_us = 0.0
+        self.volts = 0.0  # where it is going
+        self.behind_v = 0.0  # how far from there it was at the last step
+        self.stepped_us = 0.0
+
+    def step(self, volts: float, now_us: float) -> None:
+        if self.filter_us and now_us > 0:  # at the very start it has long since settled
+            self.behind_v = self._behind_v(now_us) + self.volts - volts
+        self.volts = volts
+        self.stepped_us = max(now_us, self.stepped_us)
+
+    def behind_v_us(self, from_us: float, to_us: float) -> float:
+        """What the filter's lag adds to the integral over this time."""
+        return (self._behind_v(from_us) - self._behind_v(to_us)) * self.filter_us
+
+    def _behind_v(self, now_us: float) -> float:
+        passed = max(now_us - self.stepped_us, 0.0) / self.filter_us
+        return self.behind_v * math.exp(-passed) if passed < _SETTLED_AFTER else 0.0
 
 
 class FakeAds1x15:
@@ -33,7 +59,7 @@ class FakeAds1x15:
         self._half_step = 0.0 if part == "ADS1115" else 8.0
         generator = random.Random(seed)
         self._noise = [generator.gauss(0, noise_counts) for _ in range(_NOISE_SAMPLES)]
-        self._mux_v = [0.0] * len(INPUTS)
+        self.inputs = [Input() for _ in INPUTS]
         self.reset()
 
     def reset(self) -> None:
@@ -48,12 +74,17 @@ class FakeAds1x15:
     def set_input(self, name: str, volts: float, now_us: float) -> None:
         """`name` is a pin ("2") or a pair ("0-1"). A conversion averages over its whole time."""
         mux = INPUTS.index(name)
+        pin = self.inputs[mux]
         volts = volts if "-" in name else max(volts, 0.0)
+        if volts == pin.volts:
+            return
         if now_us >= self._done_us:
             self._finish(now_us)
-        if self._done_us != _NEVER and self._converting >> 12 & 7 == mux:
-            self._earlier_v_us += (self._mux_v[mux] - volts) * max(now_us - self._began_us, 0.0)
-        self._mux_v[mux] = volts
+        if self._began_us < now_us < self._done_us != _NEVER and self._converting >> 12 & 7 == mux:
+            self._earlier_v_us += (pin.volts - volts) * (now_us - self._began_us)
+            if pin.behind_v:
+                self._earlier_v_us += pin.behind_v_us(self._began_us, now_us)
+        pin.step(volts, now_us)
 
     def write(self, data: bytes | bytearray, now_us: float) -> None:
         if not data:
@@ -82,7 +113,10 @@ class FakeAds1x15:
     def _finish(self, now_us: float) -> None:
         while now_us >= self._done_us:
             config = self._converting
-            volts = self._mux_v[config >> 12 & 7]
+            pin = self.inputs[config >> 12 & 7]
+            volts = pin.volts
+            if pin.behind_v and self._began_us < pin.stepped_us + _SETTLED_AFTER * pin.filter_us:
+                self._earlier_v_us += pin.behind_v_us(self._began_us, self._done_us)
             if self._earlier_v_us:
                 volts += self._earlier_v_us / (self._done_us - self._began_us)
                 self._earlier_v_us = 0.0

@@ -16,10 +16,12 @@ class FakeBus:
     """
 
     def __init__(self, devices: dict[int, FakeAds1x15], frequency_hz: int = 400_000) -> None:
-        self.devices = devices
+        self.devices = dict(devices)  # remove one to unplug it
         self.now_us = 0.0
         self.before_transfer: Callable[[int], None] | None = None  # may raise, to inject a fault
         self.sda_stuck = False  # until the master clocks it free
+        self.sda_shorted = False  # no clocking frees this
+        self.fails_once = False
         self.timeout_us = 2_000
         self._transfer_us = [
             (_BITS_PER_BYTE * (1 + length) + _START_AND_STOP_BITS) * 1e6 / frequency_hz
@@ -27,7 +29,10 @@ class FakeBus:
         ]
 
     def _fail_if_broken(self, address: int) -> None:
-        if self.sda_stuck:
+        if self.fails_once:
+            self.fails_once = False
+            raise OSError(errno.EIO, "a glitch")
+        if self.sda_stuck or self.sda_shorted:
             self.now_us += self.timeout_us
             raise OSError(errno.ETIMEDOUT, "SDA is held low")
         if self.before_transfer:
@@ -41,16 +46,14 @@ class FakeBus:
         if start or end is not None:
             data = data[start:end]
         self.now_us += self._transfer_us[len(data)]
-        if self.sda_stuck or self.before_transfer or address not in self.devices:
-            self._fail_if_broken(address)
+        self._fail_if_broken(address)
         self.devices[address].write(data, self.now_us)
 
     def readfrom_into(
         self, address: int, into: bytearray, *, start: int = 0, end: int | None = None
     ) -> None:
         self.now_us += self._transfer_us[2]
-        if self.sda_stuck or self.before_transfer or address not in self.devices:
-            self._fail_if_broken(address)
+        self._fail_if_broken(address)
         word = self.devices[address].read(self.now_us)
         into[start] = word >> 8
         if (end or len(into)) > start + 1:

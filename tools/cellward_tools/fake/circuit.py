@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from cellward.signals import CTL
 from cellward_tools import ntc
 from cellward_tools.boards import Board
+from cellward_tools.boards.description import INPUTS
 from cellward_tools.chips.rules import PINS, Reading
 from cellward_tools.conditions import Conditions
 from cellward_tools.fake.ads1x15 import FakeAds1x15
@@ -23,6 +24,7 @@ class Flaws:
     adc_noise_counts: float = 0.5
     seed: int = 0
     tap_ohm: float = 0.0  # in each tap wire
+    open_tap: int = 0  # besides the one that the conditions may name
     open_tap_floats_at: float = 0.0  # 0 is on the tap below, and 1 on the tap above
     welded_gates: int = 0  # these FETs conduct whatever their gate does
     open_gates: int = 0  # these never conduct
@@ -47,8 +49,12 @@ class Circuit:
             for adc in board.adcs
         }
         self._wiring = [(self.adcs[adc.address], c) for adc in board.adcs for c in adc.channels]
+        for adc, channel in self._wiring:
+            if tolerance := board.tolerances.get(channel.signal):
+                adc.inputs[INPUTS.index(channel.input)].filter_us = tolerance.time_constant_us
         self.conditions = Conditions((0.0,) * setup.cells)
-        self.gates = 0
+        self.gates = 0  # on the pins
+        self.lagging = 0  # the FETs that have yet to follow their pins
         self.bleeding = 0
         self.flow = Flow(0.0, 0.0, 0.0)
         self.comparator = False
@@ -59,7 +65,7 @@ class Circuit:
 
     def update(self, now_us: float) -> None:
         now, flaws = self.conditions, self.flaws
-        conducting = self.gates & ~flaws.open_gates | flaws.welded_gates
+        conducting = (self.gates ^ self.lagging) & ~flaws.open_gates | flaws.welded_gates
         self.flow = flow(now, conducting, self.setup.sense_mohm, self.board.vm_rest_mv / 1000)
         short = self._short is not None and self._short.passes(round(self.flow.sense_v * 1e6))
         self.comparator = (short or flaws.comparator_high) and not flaws.dead_comparator
@@ -78,6 +84,12 @@ class Circuit:
             input_v = channel.gain * volts.get(channel.signal, 0.0) + channel.offset_mv / 1000
             adc.set_input(channel.input, input_v, now_us)
 
+    def settle(self) -> None:
+        """As if nothing had changed for a long time, as it has not while a controller boots."""
+        for adc in self.adcs.values():
+            for pin in adc.inputs:
+                pin.behind_v = 0.0
+
     def _cells_as_seen(self) -> list[float]:
         """At the board's end of the tap wires."""
         cell_v = list(self.conditions.cell_v)
@@ -95,7 +107,7 @@ class Circuit:
             for index, times in ((tap - 1, 1), (tap, -2), (tap + 1, 1)):
                 if index < len(cell_v):
                     cell_v[index] += times * between_v
-        if tap := self.conditions.open_tap:
+        if tap := self.conditions.open_tap or self.flaws.open_tap:
             share = 0.0 if bleeds[tap - 1] else self.flaws.open_tap_floats_at
             if tap == len(cell_v):
                 cell_v[tap - 1] *= share

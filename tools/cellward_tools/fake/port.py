@@ -4,16 +4,16 @@ from collections import deque
 from collections.abc import Callable
 from typing import TypeVar
 
-from cellward.signals import BOTH, DSG, GUARD_SHORT, GUARD_STARVED
 from cellward_tools.boards.timing import costs_of, has_interrupt
 from cellward_tools.chips.compiler import Tables
 from cellward_tools.fake.bus import FakeBus
 from cellward_tools.fake.circuit import Circuit
+from cellward_tools.fake.guard import REARM, FakeGuard
+from cellward_tools.fake.switching import Switching
 
 Result = TypeVar("Result")
 
-DEAD_MAN_US = 25_000
-_NEVER = float("inf")
+_LONGEST_PASS_US = 10_000
 _BUS_RECOVERY_US = 200
 _FLASH_WRITE_US = 60_000
 
@@ -41,61 +41,65 @@ class FakePort:
         self.to_receive: deque[int] = deque()
         self.files: dict[str, bytearray] = {}
 
-        self._short_us: int = chip["short_us"]
-        self._short_gates: int = chip["short_gates"]
-        self._has_guard = circuit.board.guard != "none"
-        self._asked = 0
-        self._granted = BOTH
-        self._cut = 0
-        self._short_at_us = _NEVER
-        self._starved_at_us = _NEVER
+        self._guard_settings = chip["short_us"], chip["short_gates"], circuit.board.guard != "none"
+        self._guard = FakeGuard(*self._guard_settings)
+        self._switching = Switching(circuit.board.gates)
+        self._asked = self._cut = 0
+        self._changed_us = 0.0
         self._is_shut_down = False
 
     def ticks(self) -> int:
         return (self.first_tick + int(self.i2c.now_us) // self.tick_us) & self.tick_mask
 
     def between_passes(self, job: Callable[[], Result]) -> Result:
+        self.run_guard(self.driven_us)  # the last pass has reached the pins
         return job()
 
     def run_guard(self, until_us: float) -> None:
-        """The guard keeps its own time, whatever the loop is doing."""
-        while (at_us := min(self._short_at_us, self._starved_at_us)) <= until_us:
-            if at_us == self._short_at_us:
-                reason, self._short_at_us = GUARD_SHORT, _NEVER
-                self._granted &= ~self._short_gates
-            else:
-                reason, self._starved_at_us = GUARD_STARVED, _NEVER
-                self._granted = 0
-            self._cut = self._cut or reason
-            self.changed(at_us)
-            if self.on_cut:
+        """The guard and the FETs keep their own time, whatever the loop is doing."""
+        guard, switching = self._guard, self._switching
+        while (due_us := min(guard.next_us, switching.next_us)) <= until_us:
+            at_us = max(due_us, self._changed_us)  # a word may have waited for a short to pass
+            reason = guard.act(at_us) if due_us == guard.next_us else 0
+            if guard.gates != self.circuit.gates or at_us >= switching.next_us:
+                self.changed(at_us)
+            self._cut |= reason
+            if reason and self.on_cut:
                 self.on_cut(at_us, reason)
 
     def changed(self, at_us: float) -> None:
         """Bring the circuit and the comparator's timer up to date after any change."""
-        self.circuit.gates = self._asked & self._granted
-        self.circuit.update(at_us)
-        if not (self.circuit.comparator and self.circuit.gates & DSG and self._has_guard):
-            self._short_at_us = _NEVER
-        elif self._short_at_us == _NEVER:
-            self._short_at_us = at_us + self._short_us
+        circuit = self.circuit
+        self._changed_us = at_us
+        circuit.gates = self._guard.gates
+        circuit.lagging = self._switching.lagging(circuit.gates, at_us)
+        circuit.update(at_us)
+        self._guard.watch(circuit.comparator, at_us)
 
     def drive(self, gates: int) -> int:
         now_us = self.i2c.now_us
-        if now_us >= self._starved_at_us:
+        if now_us >= self._guard.next_us + _LONGEST_PASS_US:  # a slow job has let time pass
             self.run_guard(now_us)
-        if self._has_guard:
-            self._starved_at_us = now_us + DEAD_MAN_US
         if gates != self._asked and not self._is_shut_down:
             self._asked = gates
             # A pass that moves a gate takes longer, which delays the next only if it is polled.
             self.driven_us = now_us + sum(self.costs.decision_us) / 2
             self.i2c.now_us = now_us if self.has_interrupt else self.driven_us
-            self.changed(self.driven_us)
+        self._guard.feed(self._asked, max(now_us, self.driven_us))
         return self._cut
 
     def rearm(self) -> None:
-        self._cut, self._granted = 0, BOTH
+        self._cut = 0
+        for word in (REARM, self._asked):
+            self._guard.feed(word, max(self.i2c.now_us, self.driven_us))
+
+    def lose_power(self) -> None:
+        """The pins fall and the controller forgets everything. Only `files` is kept."""
+        self._guard = FakeGuard(*self._guard_settings)
+        self._asked = self._cut = self.circuit.bleeding = 0
+        self.powered_down = self._is_shut_down = False
+        for adc in self.circuit.adcs.values():
+            adc.reset()
         self.changed(self.i2c.now_us)
 
     def read_pins(self) -> int:
@@ -104,10 +108,10 @@ class FakePort:
     def bleed(self, cells: int) -> None:
         if cells != self.circuit.bleeding and not self._is_shut_down:
             self.circuit.bleeding = cells
-            self.changed(self.i2c.now_us)
+            self.circuit.update(self.i2c.now_us)
 
     def power_down(self, down: bool) -> None:
-        """Only noted: the fake is like a board on USB power, and keeps running."""
+        """Only noted here: a board on USB power keeps running."""
         self.powered_down = down
 
     def recover_bus(self) -> None:
@@ -117,6 +121,7 @@ class FakePort:
     def shut_down(self) -> None:
         self.drive(0)
         self.bleed(0)
+        self.run_guard(self.driven_us)
         self._is_shut_down = True
 
     def send(self, data: bytearray, start: int, end: int) -> int:
