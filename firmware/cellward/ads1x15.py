@@ -23,6 +23,7 @@ NO_REPLY = -1  # in place of a config that was read
 UNKNOWN = 0  # its result may be of any input
 PRIMED = 1  # it has been started on the input that the next visit expects
 RUNNING = 2  # it converts its one input over and over
+MISSED = 3  # it was primed, and then one visit failed before or after starting the next input
 
 SCALE_BITS = 14
 _SCALE_FRACTION = (1 << SCALE_BITS) - 1
@@ -66,6 +67,7 @@ class Visit:
     def __init__(self, adc: Adc, fetches: Channel, starts: Channel, tick: int, gap_us: int) -> None:
         self.adc = adc
         self.channel = fetches
+        self.channel_before = fetches  # of the same ADC's visit before this; the scanner sets it
         self.usual_config = fetches.running_config if adc.runs_free else fetches.single_config
         self.to_write = starts.single_config  # unless the ADC runs free
         self.command = bytearray((CONFIG_REGISTER, self.to_write >> 8, self.to_write & 0xFF))

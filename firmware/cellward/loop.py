@@ -14,6 +14,8 @@ The rest of the firmware runs between passes. It reads the loop's public attribu
 from array import array
 
 from cellward import journal, thermistor
+from cellward.backoff import Backoff
+from cellward.cells import Cells
 from cellward.engine import Engine
 from cellward.scanner import Scanner
 from cellward.signals import (
@@ -32,17 +34,18 @@ from cellward.signals import (
     VM,
 )
 from cellward.supervisor import (
-    HIGHEST_CELL_UV,
+    BLIND,
     IMPLAUSIBLE_CELL,
     LOOP_STALLED,
-    LOWEST_CELL_UV,
+    PASSING,
     PAUSED,
     RULES_JAMMED,
     STARTING,
     THERMISTOR_FAULT,
     Supervisor,
 )
-from cellward.taps import QUIET, UNUSABLE, Taps
+from cellward.supply import Supply
+from cellward.taps import UNUSABLE, Taps
 from cellward.terminals import Terminals
 
 TYPE_CHECKING = False
@@ -52,8 +55,6 @@ if TYPE_CHECKING:
     from cellward.ads1x15 import Visit
     from cellward.ports import Hardware
 
-_DOUBTS_ALLOWED = 3  # a load step can upset the cell front end for a scan or two
-_POWER_DOWN_AFTER_S = 3  # of the chip's sleep: time for the trip log to be saved
 _LONGEST_PASS_TICKS = 100_000  # keeps a stall of any length within small integers
 
 
@@ -65,9 +66,10 @@ class Loop:
         self.supervisor = Supervisor(board["signals"], board["stale_us"])
         self.scanner = Scanner(board, self._take_reading, self.supervisor.alarm)
         self.journal = journal.Journal(len(self.engine.readings))
-        self.taps = None
-        if board["probe_taps"]:
-            self.taps = Taps(chip["cells"], board["tap_settle_us"], hardware.bleed)
+        self.cells = Cells(self.engine, self.supervisor, board["signals"])
+        self.terminals = Terminals(self.engine, board)
+        self.supply = Supply(chip, board)
+        self.taps = Taps(chip["cells"], board, hardware.bleed) if board["probe_taps"] else None
         self.allowed = BOTH  # clear a bit to hold that gate off
 
         # The state as last driven.
@@ -81,15 +83,14 @@ class Loop:
         self.status = array("i", [0] * 2 * self.journal.width)  # the link's, then the user's
 
         self._hardware = hardware
-        self._terminals = Terminals(self.engine, board)
+        self._backoffs = [Backoff(self.engine, faults) for faults in chip["current_faults"]]
         self._short_fault: int = chip["short_fault"]
-        self._sleep_fault: int = chip["sleep_fault"]
+        self._cell_faults: int = chip["cell_faults"]
+        self._limit_faults: int = chip["limit_faults"]
         self._thermistor_uv: tuple[int, ...] = board["thermistor_uv"]
         self._has_pins: bool = board["has_control_pins"]
         self._pins = PINS_AT_REST
-        self._pack_uv = sum(self.engine.readings[CELL_1:])
-        self._doubts = [0] * len(self.engine.readings)
-        self._asleep_s = 0
+        self._earlier_mc = self.engine.readings[HOTTEST]
         self._ticks = -1  # the clock, like the guard's, starts with the first pass
 
     def poll(self, visits: "list[Visit]") -> int:
@@ -106,21 +107,29 @@ class Loop:
                 self._take_pins(pins)
 
         # Decide.
-        supervisor.step(elapsed_us, self.gates, engine.readings[SENSE])
-        if not supervisor.alarms & STARTING:
+        supervisor.step(elapsed_us, self.terminals.leaking)
+        if supervisor.alarms & STARTING:
+            self._start_when_sure()
+        else:
             engine.step(elapsed_us)
         if engine.jammed:
             supervisor.alarm(RULES_JAMMED)
 
         # Drive. That feeds the guard, so a pass that read nothing may only turn gates off.
-        gates = 0 if supervisor.alarms else engine.gates & self.allowed
+        gates = engine.gates & self.allowed
+        if supervisor.alarms:
+            gates &= supervisor.gates_allowed()
         if fresh:
             self._drive(gates)
         elif self.gates & ~gates or not self.gates:
             self._drive(gates & self.gates)
         taps = self.taps
         if taps:
-            taps.step(self.balancing, self.now_us)
+            # A cell cannot be read while it bleeds, so bleeding waits for any decision on one.
+            to_bleed = self.balancing
+            if to_bleed and (engine.timing & self._cell_faults or self.cells.unsure):
+                to_bleed = 0
+            taps.step(to_bleed, self.now_us)
             if taps.open_tap or engine.readings[OPEN_TAP]:
                 self._take_open_tap(taps.open_tap)
         return elapsed_us
@@ -155,58 +164,58 @@ class Loop:
         uptime_us = self.uptime_us + elapsed_us
         while uptime_us >= 1_000_000:
             uptime_us -= 1_000_000
-            self._count_second()
+            self.uptime_s += 1
+            hardware.power_down(self.supply.count_second(self.faults, self.gates))
         self.uptime_us = uptime_us
         return elapsed_us
 
-    def _count_second(self) -> None:
-        self.uptime_s += 1
-        if not self.faults & self._sleep_fault:
-            self._asleep_s = 0
-        elif self._asleep_s < _POWER_DOWN_AFTER_S:
-            self._asleep_s += 1
-        # Awake, the controller would go on draining a pack that is already empty.
-        self._hardware.power_down(self._asleep_s == _POWER_DOWN_AFTER_S)
+    def _start_when_sure(self) -> None:
+        """A limit that is already crossed gets no delay, or each restart would grant one more."""
+        supervisor = self.supervisor
+        if not supervisor.has_read_all or supervisor.alarms & PASSING or self.cells.unsure:
+            return
+        taps_are_ready = True
+        if self.taps:
+            taps_are_ready = self.taps.is_ready()
+        if not taps_are_ready:
+            return
+        self.engine.step(0)
+        self.engine.trip(self.engine.timing & self._limit_faults)
+        supervisor.alarms &= ~STARTING
 
     def _take_reading(self, signal: int, value: int, age_us: int) -> None:
         self.supervisor.unread &= ~(1 << signal)
         if signal == SENSE:
             self.engine.read(SENSE, value)
-            self._terminals.read_sense(value, self.now_us, age_us)
+            self.terminals.read_sense(value, self.now_us, age_us)
         elif signal >= CELL_1:
-            self._take_cell(signal, value, age_us)
+            index = signal - CELL_1
+            if self.taps:
+                value = self.taps.read(index, value, self.now_us, age_us)
+                if value == UNUSABLE:
+                    return
+            self.cells.read(index, value)
+            supply = self.supply
+            if value >= supply.empty_uv:
+                supply.not_empty |= 1 << index
+            else:
+                supply.note_charge(self.engine.readings[SENSE])
         elif signal == VM:
-            self.engine.read(PACK, self._pack_uv)
-            self._terminals.read_vm(value, self._pack_uv, self.now_us, age_us)
+            self.engine.read(PACK, self.cells.sum_uv)
+            self.terminals.read_vm(value, self.cells.sum_uv, self.now_us, age_us)
         elif signal == HOTTEST:
             self._take_temperature(thermistor.millidegrees(self._thermistor_uv, value))
         elif self.taps:
-            self.taps.pack_uv = value
-
-    def _take_cell(self, signal: int, cell_uv: int, age_us: int) -> None:
-        engine = self.engine
-        taps = self.taps
-        if taps:
-            cell_uv = taps.read(signal - CELL_1, cell_uv, self.now_us, age_us)
-            if cell_uv == UNUSABLE:
-                if self.alarms & STARTING and taps.phase == QUIET:
-                    self.supervisor.unread |= 1 << signal  # the engine has yet to see it
-                return
-        if LOWEST_CELL_UV <= cell_uv <= HIGHEST_CELL_UV:
-            self._doubts[signal] = 0
-        elif self.alarms or self._doubts[signal] == _DOUBTS_ALLOWED:
-            self.supervisor.alarm(IMPLAUSIBLE_CELL)
-        else:
-            self._doubts[signal] += 1
-        self._pack_uv += cell_uv - engine.readings[signal]
-        engine.read(signal, cell_uv)
+            self.cells.pack_uv = self.taps.pack_uv = value
 
     def _take_temperature(self, temperature_mc: int) -> None:
         if temperature_mc == thermistor.FAULTY:
             self.supervisor.alarm(THERMISTOR_FAULT)
+            temperature_mc = self._earlier_mc  # the last reading may have caught it as it broke
         else:
-            self.engine.read(HOTTEST, temperature_mc)
-            self.engine.read(COLDEST, temperature_mc)
+            self._earlier_mc = self.engine.readings[HOTTEST]
+        self.engine.read(HOTTEST, temperature_mc)
+        self.engine.read(COLDEST, temperature_mc)
 
     def _take_open_tap(self, tap: int) -> None:
         self.engine.read(OPEN_TAP, tap)
@@ -215,6 +224,8 @@ class Loop:
 
     def _take_pins(self, pins: int) -> None:
         self._pins = pins
+        for backoff in self._backoffs:
+            backoff.wait(0)  # a key is a person's order, and must work at once
         for signal in range(CTL, LSW + 1):
             self.engine.read(signal, pins >> (signal - CTL) & 1)
 
@@ -225,7 +236,7 @@ class Loop:
         engine = self.engine
         faults = engine.faults
         alarms = self.supervisor.alarms
-        balancing = 0 if alarms else engine.balancing
+        balancing = 0 if alarms & BLIND else engine.balancing
         if (
             gates != self.gates
             or faults != self.faults
@@ -237,25 +248,28 @@ class Loop:
     def _accept_cut(self, cut: int, gates: int) -> int:
         """The guard has turned gates off by itself. Agree with it, and return those left on."""
         if cut & GUARD_SHORT and self._short_fault:
-            self._terminals.gates_changed(self.gates, self.now_us)
+            self.terminals.gates_changed(self.gates, self.now_us)
             self.engine.step(0)
             self.engine.trip(self._short_fault)
         else:
             self.supervisor.alarm(LOOP_STALLED)
-        gates = 0 if self.supervisor.alarms else gates & self.engine.gates
+        gates &= self.engine.gates & self.supervisor.gates_allowed()
         self._hardware.drive(gates)
         self._hardware.rearm()
         return gates
 
     def _report(self, gates: int, faults: int, alarms: int, balancing: int) -> None:
         moved = gates != self.gates
+        if faults != self.faults:
+            for backoff in self._backoffs:
+                backoff.note(self.faults, faults, self.now_us, self.uptime_s)
         self.gates = gates
         self.faults = faults
         self.alarms = alarms
         self.balancing = balancing
         self._describe(self.journal.entries, self.journal.add())
         if moved:  # only now, as this forgets readings that the entry has to show
-            self._terminals.gates_changed(gates, self.now_us)
+            self.terminals.gates_changed(gates, self.now_us)
 
     def _describe(self, words: "array[int]", start: int) -> None:
         words[start + journal.UPTIME_S] = self.uptime_s

@@ -12,6 +12,7 @@ Each pass visits the shunt's ADC, and the others take turns. A reply that can be
 
 from cellward.ads1x15 import (
     IDLE,
+    MISSED,
     NO_REPLY,
     NO_WRITE,
     PRIMED,
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
 _FAILURES_OF_A_DEAD_BUS = 3
 
 
+def _holds(visit: Visit, channel: Channel) -> bool:
+    return visit.config | IDLE == channel.single_config
+
+
 class Scanner:
     def __init__(
         self,
@@ -49,6 +54,10 @@ class Scanner:
             ]
             for rows in tables["passes"]
         ]
+        for adc in adcs:
+            own = [visit for visits in self.passes for visit in visits if visit.adc is adc]
+            for index, visit in enumerate(own):
+                visit.channel_before = own[index - 1].channel
         self._deliver = deliver
         self._alarm = alarm
         self._last_pass_us = 0  # every visit of this pass was made after it
@@ -59,51 +68,59 @@ class Scanner:
         last_pass_us = self._last_pass_us
         for visit in visits:
             adc = visit.adc
+            channel = visit.channel
             if not (adc.is_steady and visit.config == visit.usual_config and visit.was_done):
                 adc.is_steady = self._look_closely(adc, visit)
+                if not adc.is_steady:
+                    if adc.state == PRIMED:
+                        adc.started_us = last_pass_us
+                    continue
+                if _holds(visit, visit.channel_before):
+                    channel = visit.channel_before
             if adc.runs_free:
                 began_us = last_pass_us - 2 * adc.conversion_us
             else:
                 began_us = adc.started_us
                 adc.started_us = last_pass_us
-            if adc.is_steady:
-                fresh = True
-                channel = visit.channel
-                age_us = (now_us - began_us) & CLOCK_MASK
-                counts = visit.counts
-                scaled_uv = counts * channel.whole + (counts * channel.fraction >> SCALE_BITS)
-                self._deliver(channel.signal, scaled_uv + channel.offset_uv, age_us)
+            fresh = True
+            counts = visit.counts
+            scaled_uv = counts * channel.whole + (counts * channel.fraction >> SCALE_BITS)
+            age_us = (now_us - began_us) & CLOCK_MASK
+            self._deliver(channel.signal, scaled_uv + channel.offset_uv, age_us)
         self._last_pass_us = now_us
         return fresh
 
     def _look_closely(self, adc: Adc, visit: Visit) -> bool:
         """Says whether the reply is a reading after all."""
         if visit.config == NO_REPLY or not (adc.runs_free or visit.config & IDLE):
-            self._count_failure(adc)  # no answer, or a conversion that should have been over
+            self._count_failure(adc, visit)  # no answer, or a conversion that should have been over
             return False
         adc.failures = 0
         if adc.runs_free:
             return self._keep_running(adc, visit)
         return self._follow_single_shot(adc, visit)
 
-    def _count_failure(self, adc: Adc) -> None:
+    def _count_failure(self, adc: Adc, visit: Visit) -> None:
         if not adc.runs_free:
-            adc.state = UNKNOWN  # it may have missed the start, and then holds another input
+            # A start that lands in a running conversion changes the config, but not the result.
+            adc.state = MISSED if adc.state == PRIMED and visit.config == NO_REPLY else UNKNOWN
         if adc.failures < _FAILURES_OF_A_DEAD_BUS:
             adc.failures += 1
         if adc.failures == _FAILURES_OF_A_DEAD_BUS:
             self._alarm(BUS_DEAD)
 
     def _follow_single_shot(self, adc: Adc, visit: Visit) -> bool:
-        """Says whether the result is of the input that the schedule expects."""
-        was_primed = adc.state == PRIMED
+        """Says whether the result is of the input that its config names."""
+        state = adc.state
         adc.state = PRIMED  # it was idle, so it took this visit's start
-        if not was_primed:
+        if state == UNKNOWN:
             return False
-        if visit.config | IDLE != visit.channel.single_config:
-            self._alarm(ADC_RESET)
-            return False
-        return visit.was_done
+        if state == MISSED and _holds(visit, visit.channel_before):
+            return True  # the failed visit started nothing, so its own reading is still there
+        if _holds(visit, visit.channel):
+            return visit.was_done
+        self._alarm(ADC_RESET)
+        return False
 
     def _keep_running(self, adc: Adc, visit: Visit) -> bool:
         """Says whether the ADC runs free on its input. If not, takes a step towards that.
@@ -121,7 +138,7 @@ class Scanner:
             adc.state = UNKNOWN
         if visit.written:
             adc.state = PRIMED if visit.config & IDLE else adc.state
-        elif adc.state != PRIMED or visit.config | IDLE != channel.single_config:
+        elif adc.state != PRIMED or not _holds(visit, channel):
             adc.state = UNKNOWN
             adc.to_write = channel.single_config
         elif visit.config & IDLE:

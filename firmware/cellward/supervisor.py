@@ -1,10 +1,10 @@
-"""Watches for what silicon never has to doubt. It can only turn gates off.
+"""Checks for failed sensors and switches. It can only turn gates off.
 
-Any alarm holds both gates and all balancers off. Most clear once every input has been read again
-and nothing has gone wrong for RECOVERY_US; the LATCHING ones stand until the board restarts.
+An alarm that leaves the board BLIND turns both gates and all balancers off. The other two turn off
+one gate, and leave the way out: see the table in docs/real-world.md.
 """
 
-from cellward.signals import CHG, DSG
+from cellward.signals import BOTH, CHG
 
 STARTING = 1 << 0
 STALE_READINGS = 1 << 1
@@ -17,19 +17,27 @@ STUCK_FET = 1 << 7
 RULES_JAMMED = 1 << 8
 BAD_SETTINGS = 1 << 9
 PAUSED = 1 << 10  # off on purpose, for a flash write or a self-test
-LATCHING = STUCK_FET | RULES_JAMMED | BAD_SETTINGS
+OVERFULL_CELL = 1 << 11
 
-LOWEST_CELL_UV = -300_000  # beyond these a reading is a wiring fault, not a cell
+BLIND = ~(STUCK_FET | OVERFULL_CELL)
+LATCHING = STUCK_FET | RULES_JAMMED | BAD_SETTINGS  # these stand until the board restarts
+# These end once every input has been read again and nothing has gone wrong for RECOVERY_US.
+PASSING = ~(LATCHING | STARTING | OVERFULL_CELL)
+
+LOWEST_CELL_UV = -300_000  # beyond these, a reading is not of a healthy cell
 HIGHEST_CELL_UV = 4_950_000
 RECOVERY_US = 100_000
 LEAK_UV = 5_000  # sense beyond this is current, not the front end's offset
 LEAK_US = 100_000  # far longer than any FET takes to turn off
+_LEAK_FADES = 6  # 64 times as slowly as it grows, so that a chopped current adds up
 
 
 class Supervisor:
     def __init__(self, signals: int, stale_us: int) -> None:
         self.alarms = STARTING
         self.unread = signals  # one bit per signal; the loop clears it on each reading
+        self.has_read_all = False
+        self.welded = 0  # the gates that current has passed while they were off
         self._signals = signals
         self._stale_us = stale_us
         self._scan_us = -stale_us  # since every input was last read; the first scan takes longer
@@ -40,7 +48,13 @@ class Supervisor:
         self.alarms |= alarm
         self._recovery_us = RECOVERY_US
 
-    def step(self, elapsed_us: int, gates: int, sense_uv: int) -> None:
+    def gates_allowed(self) -> int:
+        if self.alarms & BLIND:
+            return 0
+        return BOTH & ~self.welded & ~(CHG if self.alarms & OVERFULL_CELL else 0)
+
+    def step(self, elapsed_us: int, leaking: int) -> None:
+        """`leaking` is the gates that were off, and passed current, at the shunt's last reading."""
         if self._recovery_us > 0:
             self._recovery_us -= elapsed_us
         scan_us = self._scan_us + elapsed_us
@@ -50,16 +64,20 @@ class Supervisor:
         self._scan_us = scan_us
         if not self.unread:
             self.unread = self._signals
+            self.has_read_all = True
             self._scan_us = 0
             if self._recovery_us <= 0:
-                self.alarms &= LATCHING
+                self.alarms &= ~PASSING
+        if leaking or self._leak_us > 0:
+            self._add_up_leak(min(elapsed_us, self._stale_us), leaking & ~self.welded)
 
-        conducting = DSG if sense_uv > LEAK_UV else CHG if sense_uv < -LEAK_UV else 0
-        if conducting & ~gates:
-            # A reading that is no longer being refreshed proves nothing about the FET.
-            if not self.alarms & (STALE_READINGS | BUS_DEAD | ADC_RESET | STUCK_FET):
-                self._leak_us += min(elapsed_us, self._stale_us)
-                if self._leak_us > LEAK_US + 2 * self._stale_us:
-                    self.alarm(STUCK_FET)
+    def _add_up_leak(self, elapsed_us: int, leaking: int) -> None:
+        # A reading that is no longer being refreshed proves nothing about the FET.
+        if not leaking or self.alarms & (STALE_READINGS | BUS_DEAD | ADC_RESET):
+            self._leak_us = max(self._leak_us - (elapsed_us >> _LEAK_FADES), 0)
+        elif self._leak_us < LEAK_US + 2 * self._stale_us:
+            self._leak_us += elapsed_us
         else:
             self._leak_us = 0
+            self.welded |= leaking
+            self.alarms |= STUCK_FET

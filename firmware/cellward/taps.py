@@ -1,137 +1,148 @@
 """Shares the tap wires between measuring, balancing and the open-wire test.
 
-Bleed current drops voltage in the wires, which shifts a cell's reading and its neighbours'. So
-time goes round three phases, and the first two last one scan of the cells each:
+Bleed current drops voltage in the wires, which shifts the reading of that cell and of both its
+neighbours. Such a reading is never used, so bleeding takes turns with measuring:
 
-    QUIET  nothing bleeds, and readings are true
-    PROBE  all odd or all even cells bleed; an open tap lets one collapse into its neighbour
-    WORK   the engine's choice bleeds; the first scan learns each shift, and later ones undo it
+    MEASURING  nothing bleeds. It lasts at least until every cell has a new, true reading
+    PROBING    all odd or all even cells bleed for one scan; that pulls an open tap up or down
+    BLEEDING   the engine's choice bleeds, for no longer than a cell may go unread
 """
 
 from cellward.signals import CLOCK_MASK
+from cellward.supervisor import HIGHEST_CELL_UV
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
-QUIET = 0
-PROBE = 1
-WORK = 2
+MEASURING = 0
+PROBING = 1
+BLEEDING = 2
 UNUSABLE = -(1 << 29)
 
+BETWEEN_PROBES_US = 260_000
 _ODD_CELLS = 0b1010101
-LONGEST_WORK_US = 260_000  # just over a balancing turn, so that turns set the pace
 _JUMP_UV = 800_000  # more than 10 ohms of wire could explain
-_NOISE_UV = 30_000
+_LOWEST_LIVE_UV = 1_000_000
 _COLLAPSED_UV = 500_000
 
 
 class Taps:
-    def __init__(self, cells: int, settle_us: int, bleed: "Callable[[int], None]") -> None:
+    def __init__(self, cells: int, board: "dict[str, Any]", bleed: "Callable[[int], None]") -> None:
+        self.state = MEASURING
         self.open_tap = 0
         self.pack_uv = 0  # measured at the power terminal, on boards that do
-        self.phase = QUIET
         self._all = (1 << cells) - 1
-        self._settle_us = settle_us
+        self._settle_us: int = board["tap_settle_us"]
+        self._longest_bleed_us: int = board["longest_bleed_us"]
         self._bleed = bleed
-        self._quiet_uv = [0] * cells
-        self._shift_uv = [0] * cells
-        self._probed = self._all & ~_ODD_CELLS
+        self._true_uv = [0] * cells
+        self._shifted_uv = [0] * cells
+        self._began_us = 0  # the present state
+        self._probed_us = 0
+        self._suspect = 0  # the tap that is open, or that one probe has found open
         self._found_last_time = 0
-        self._suspect = 0
-        self._probe_uv = 0  # the largest shift in this probe...
-        self._last_probe_uv = self._older_probe_uv = self._last_wire_uv = 0
-        self._wire_uv = _JUMP_UV  # ...and so the most that the wires can explain
+
+        # Sets of cells.
         self._bleeding = 0
-        self._unread = self._all
-        self._began_us = 0
+        self._shifted = 0  # those that bleed, and their neighbours
+        self._unsettled = self._all  # not read since their wires last changed
+        self._to_probe = self._all & _ODD_CELLS
+        self._untested = self._all  # their probe must not wait
+
+    def is_ready(self) -> bool:
+        """Whether every tap has been tested since the start, and every cell read after that."""
+        return not (self._untested or self._unsettled)
 
     def read(self, index: int, cell_uv: int, now_us: int, age_us: int) -> int:
-        """The cell's true voltage, or UNUSABLE if this reading does not show it."""
+        """The cell's voltage, or UNUSABLE if this reading does not show it."""
         cell = 1 << index
-        if self._unread & cell:
+        if self._unsettled & cell:
             if (now_us - self._began_us) & CLOCK_MASK < age_us + self._settle_us:
                 return UNUSABLE
-            shift_uv = cell_uv - self._quiet_uv[index] if self._bleeding else 0
-            if self.phase == WORK and not -self._wire_uv < shift_uv < self._wire_uv:
-                self._bleeding = -1  # no wire does that: the cell itself moved, so start again
-                return UNUSABLE
-            if self.phase == PROBE and abs(shift_uv) > self._probe_uv:
-                self._probe_uv = abs(shift_uv)
-            self._shift_uv[index] = shift_uv
-            self._unread ^= cell
-        if self.phase == PROBE:
+            self._unsettled ^= cell
+        if self._shifted & cell:
+            self._shifted_uv[index] = cell_uv
             return UNUSABLE
-        if self.phase == QUIET:
-            self._quiet_uv[index] = cell_uv
+        self._true_uv[index] = cell_uv
         tap = self.open_tap
         if tap and tap - 1 <= index <= tap:
             # The two cells at an open tap read nonsense, but their sum is still about right.
-            if tap == len(self._quiet_uv):
-                return self._quiet_uv[tap - 2]
-            return (self._quiet_uv[tap - 1] + self._quiet_uv[tap]) >> 1
-        return cell_uv - self._shift_uv[index]
+            if tap == len(self._true_uv):
+                return self._true_uv[tap - 2]
+            return (self._true_uv[tap - 1] + self._true_uv[tap]) >> 1
+        return cell_uv
 
-    def step(self, balancing: int, now_us: int) -> None:
-        """Move on to the next phase if it is time. `balancing` is what the engine wants bled."""
-        if self.phase == WORK:
-            worked_us = (now_us - self._began_us) & CLOCK_MASK
-            if balancing != self._bleeding or worked_us > LONGEST_WORK_US:
+    def step(self, to_bleed: int, now_us: int) -> None:
+        """Move on if it is time. MEASURING comes between any two other states."""
+        is_probe_due = (now_us - self._probed_us) & CLOCK_MASK > BETWEEN_PROBES_US
+        lasted_us = (now_us - self._began_us) & CLOCK_MASK
+        if self.state == BLEEDING:
+            if is_probe_due or to_bleed != self._bleeding or lasted_us > self._longest_bleed_us:
                 self.restart(now_us)
-        elif self._unread:
-            if self.phase == PROBE and (now_us - self._began_us) & CLOCK_MASK > LONGEST_WORK_US:
+        elif self.state == PROBING:
+            if not self._unsettled:
+                self._judge_probe()
+                self._probed_us = now_us
+                self.restart(now_us)
+            elif lasted_us > BETWEEN_PROBES_US:
                 self.restart(now_us)  # readings have stopped: do not bleed blind
-        elif self.phase == QUIET:
-            self._probed ^= self._all
-            self._enter(PROBE, self._probed, now_us)
-        else:
-            self._judge_probe(balancing, now_us)
+        elif not self._unsettled:
+            if is_probe_due or self._untested:
+                self._enter(PROBING, self._to_probe, now_us)
+            elif to_bleed:
+                self._enter(BLEEDING, to_bleed, now_us)
 
     def restart(self, now_us: int) -> None:
-        """Stop bleeding, and begin a new round."""
-        self._enter(QUIET, 0, now_us)
+        """Stop bleeding, and measure."""
+        self._enter(MEASURING, 0, now_us)
 
-    def _judge_probe(self, balancing: int, now_us: int) -> None:
-        # A cell that moved spoils one probe, so believe the smaller of two of the same kind.
-        wire_uv = min(self._probe_uv, self._older_probe_uv)
-        self._wire_uv = min(max(wire_uv, self._last_wire_uv) + _NOISE_UV, _JUMP_UV)
-        self._last_wire_uv = wire_uv
-        self._older_probe_uv = self._last_probe_uv
-        self._last_probe_uv = self._probe_uv
+    def _enter(self, state: int, bleeding: int, now_us: int) -> None:
+        shifted = (bleeding | bleeding << 1 | bleeding >> 1) & self._all
+        self._bleed(bleeding)
+        self.state = state
+        self._began_us = now_us
+        self._bleeding = bleeding
+        self._unsettled |= self._shifted | shifted
+        self._shifted = shifted
+
+    def _judge_probe(self) -> None:
         found = self._find_open_tap()
-        self._probe_uv = 0
-
         if found and not self._suspect:
-            # A load step can look the same once, so repeat this probe before believing it.
             self._suspect = found
-            self._probed ^= self._all
-            self.restart(now_us)
+            self._untested |= self._to_probe  # believe it only if the same probe finds it again
             return
         # A tap may already float where one probe pulls it, so odd and even must both pass.
         self.open_tap = self._suspect = found or self._found_last_time
         self._found_last_time = found
-        self._enter(WORK, balancing, now_us)
-
-    def _enter(self, phase: int, bleeding: int, now_us: int) -> None:
-        self._bleed(bleeding)
-        self._bleeding = bleeding
-        self.phase = phase
-        self._began_us = now_us
-        self._unread = self._all
+        self._untested &= ~self._to_probe
+        self._to_probe ^= self._all
 
     def _find_open_tap(self) -> int:
-        shift_uv = self._shift_uv
-        top = len(shift_uv) - 1
-        if self._probe_uv > _JUMP_UV:
-            for index in range(top):
-                lower = shift_uv[index]
-                upper = shift_uv[index + 1]
-                if min(lower, upper) < -_JUMP_UV and max(lower, upper) > _JUMP_UV:
-                    return index + 1
+        true_uv = self._true_uv
+        shifted_uv = self._shifted_uv
+        top = len(true_uv) - 1
+        for index in range(top):
+            lower_uv = shifted_uv[index] - true_uv[index]
+            upper_uv = shifted_uv[index + 1] - true_uv[index + 1]
+            if not self._to_probe >> index & 1:
+                lower_uv = -lower_uv
+                upper_uv = -upper_uv
+            # Ripple can also make the bled cell seem to fall and the other rise, but not so far.
+            is_jump = lower_uv < -_JUMP_UV and upper_uv > _JUMP_UV
+            if is_jump and not (self._seems_live(index) and self._seems_live(index + 1)):
+                return index + 1
         # The top cell has no neighbour to jump. Only the pack's voltage tells it from a dead cell.
-        if not self._probed >> top or self._quiet_uv[top] + shift_uv[top] >= _COLLAPSED_UV:
+        if not self._to_probe >> top or shifted_uv[top] >= _COLLAPSED_UV:
             return 0
         top_uv = self.pack_uv
         for index in range(top):
-            top_uv -= self._quiet_uv[index]
-        return top + 1 if max(top_uv, -shift_uv[top]) > 2 * _JUMP_UV else 0
+            top_uv -= true_uv[index]
+        return top + 1 if max(top_uv, true_uv[top] - shifted_uv[top]) > 2 * _JUMP_UV else 0
+
+    def _seems_live(self, index: int) -> bool:
+        true_uv = self._true_uv[index]
+        shifted_uv = self._shifted_uv[index]
+        lowest_uv = min(true_uv, shifted_uv)
+        return lowest_uv > _LOWEST_LIVE_UV and max(true_uv, shifted_uv) <= HIGHEST_CELL_UV

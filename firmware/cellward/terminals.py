@@ -1,4 +1,4 @@
-"""Tells the engine whether a charger or a load is attached.
+"""Tells the engine whether a charger or a load is attached, and sees current pass an off gate.
 
 With both gates on, the shunt shows it. With a gate off, VM does: a charger pulls it below its
 resting level, and a load lifts it, by a body diode's drop or all the way to the pack's voltage.
@@ -9,13 +9,16 @@ from cellward.signals import (
     BOTH,
     CHARGER,
     CHARGER_VOLTAGE,
+    CHG,
     CLOCK_MASK,
+    DSG,
     LOAD,
     PRESENT,
     SENSE,
     UNKNOWN,
     VM,
 )
+from cellward.supervisor import LEAK_UV
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,7 +31,9 @@ _CURRENT_UV = 3_000
 
 class Terminals:
     def __init__(self, engine: "Engine", tables: "dict[str, Any]") -> None:
+        self.has_flowed = False  # set by any current that the shunt can tell from none
         self._engine = engine
+        self._zero_uv = min(tables["sense_zero_uv"], _CURRENT_UV)
         self._charger_below_uv: int = tables["vm_charger_below_uv"]
         self._load_above_uv: int = tables["vm_load_above_uv"]
         self._settle_us: int = tables["vm_settle_us"]
@@ -36,6 +41,7 @@ class Terminals:
 
     def gates_changed(self, gates: int, now_us: int) -> None:
         """VM from before a trip looks like "load gone", and would release it at once."""
+        self.leaking = 0
         self._gates = gates
         self._changed_us = now_us
         self._attached = 0  # CHARGER, LOAD, -1 for neither, or 0 while nobody knows
@@ -44,12 +50,18 @@ class Terminals:
         self._engine.read(VM, 0)
 
     def read_sense(self, sense_uv: int, now_us: int, age_us: int) -> None:
-        if self._gates == BOTH and (self._attached or self._settled(now_us, age_us)):
-            attached = LOAD if sense_uv > _CURRENT_UV else -1
-            if sense_uv < -_CURRENT_UV:
-                attached = CHARGER
-            if attached != self._attached:
-                self._tell(attached)
+        if not self._attached and not self._settled(now_us, age_us):
+            return
+        attached = -1
+        if abs(sense_uv) > self._zero_uv:
+            self.has_flowed = True
+            attached = (
+                LOAD if sense_uv > _CURRENT_UV else CHARGER if sense_uv < -_CURRENT_UV else -1
+            )
+        if self._gates != BOTH:
+            self.leaking = self._leaking(sense_uv)
+        elif attached != self._attached:
+            self._tell(attached)
 
     def read_vm(self, vm_uv: int, pack_uv: int, now_us: int, age_us: int) -> None:
         if not self._attached and not self._settled(now_us, age_us):
@@ -65,6 +77,15 @@ class Terminals:
         # A charger sags while it delivers current, so keep the most that it has shown.
         if self._attached == CHARGER and pack_uv - vm_uv > engine.readings[CHARGER_VOLTAGE]:
             engine.read(CHARGER_VOLTAGE, pack_uv - vm_uv)
+
+    def _leaking(self, sense_uv: int) -> int:
+        """If VM shows a body diode passing the other way, the shunt is reversed: trust neither."""
+        vm_uv = self._engine.readings[VM]
+        if sense_uv > LEAK_UV and not self._gates & DSG:
+            return BOTH if vm_uv < -self._load_above_uv else DSG
+        if sense_uv < -LEAK_UV and not self._gates & CHG:
+            return BOTH if vm_uv > self._load_above_uv else CHG
+        return 0
 
     def _settled(self, now_us: int, age_us: int) -> bool:
         return (now_us - self._changed_us) & CLOCK_MASK >= age_us + self._settle_us

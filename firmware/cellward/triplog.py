@@ -7,9 +7,9 @@ import struct
 from array import array
 
 from cellward import journal
-from cellward.signals import ABSENT, BOTH, CELL_1, CHARGER, CHG, COLDEST, DSG, LOAD, UNKNOWN
+from cellward.signals import ABSENT, BOTH, CELL_1, CHARGER, COLDEST, DSG, LOAD, UNKNOWN
 from cellward.store import SEAL_BYTES, unseal
-from cellward.supervisor import LOOP_STALLED, PAUSED, STALE_READINGS, STARTING
+from cellward.supervisor import BUS_DEAD, LOOP_STALLED, PAUSED, STALE_READINGS, STARTING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ IDENTITY = 1
 BOOT = 2
 REPEATS = 3
 NEW_FAULTS = 4
-NEW_ALARMS = 5
+NEW_ALARMS = 5  # and STARTING, for a limit that was already crossed at power-on
 ENTRY = 6  # a journal entry, up to the temperature
 FLAGS = ENTRY + journal.READINGS + COLDEST  # CHARGER to OPEN_TAP, three bits each
 CELLS = FLAGS + 1
@@ -48,6 +48,7 @@ _WAKING_S = 5
 _REST_S = 3
 _IDLE_S = 10
 _LOOK_AGAIN_S = 600
+_AFTERMATH = LOOP_STALLED | STALE_READINGS  # of a pause, a dead bus, or each other
 
 
 class TripLog:
@@ -74,7 +75,7 @@ class TripLog:
         self._credited_s = 0
         self.rest_from_s = 0
         self._faults = loop.faults  # as of the last entry seen
-        self._alarms = 0
+        self._alarms = STARTING
 
     def keep(self, loop: "Loop", tables: "dict[str, Any]") -> "Iterator[int]":
         """Each `next` does a little work, and says what the log wants.
@@ -98,13 +99,14 @@ class TripLog:
                 entry = journal.offset(ring, self.seen)
                 faults = entries[entry + journal.FAULTS]
                 alarms = entries[entry + journal.ALARMS]
-                new_faults = faults & ~(self._faults | sleep)
+                new_faults = faults & ~self._faults & tables["logged_faults"]
                 new_alarms = alarms & ~(self._alarms | STARTING | PAUSED)
-                if alarms & PAUSED:
-                    new_alarms &= ~(LOOP_STALLED | STALE_READINGS)  # our own doing
+                if alarms & PAUSED or self._alarms & (BUS_DEAD | _AFTERMATH):
+                    new_alarms &= ~_AFTERMATH
                 if new_faults or new_alarms:
                     yield AGAIN
                     self.rest_from_s = look_s = now_s
+                    new_alarms |= self._alarms & ~alarms & STARTING
                     if self._begin(new_faults, new_alarms, now_s, tables["identity_key"]):
                         at = (self.count + 1) % SLOTS * WORDS + ENTRY
                         flags = 0
@@ -131,12 +133,18 @@ class TripLog:
                 self._credited_s = now_s
                 self.credit = min(self.credit + 1, MOST_CREDIT)
             gates = loop.gates
-            asleep = self._faults & sleep  # the supply is about to be cut: one write is lent
-            if (
-                self.saved == self.count
-                or self.credit < (0 if asleep else 1)
-                or (gates and loop.engine.timing)
-                or (gates & CHG and readings[CHARGER] != ABSENT)
+            has_flowed = loop.terminals.has_flowed
+            loop.terminals.has_flowed = False
+            # If the supply is about to be cut, one write more is allowed.
+            asleep = self._faults & sleep
+            is_last_chance = loop.supply.is_giving_up
+            if self.saved == self.count or self.credit < (0 if asleep or is_last_chance else 1):
+                self.rest_from_s = now_s
+            elif is_last_chance:
+                yield WRITE
+            elif (
+                (gates == BOTH and has_flowed)
+                or (gates and (loop.engine.timing or readings[CHARGER] != ABSENT))
                 or (gates & DSG and readings[LOAD] != ABSENT)
             ):
                 self.rest_from_s = now_s
@@ -144,12 +152,13 @@ class TripLog:
                 if now_s - self.rest_from_s >= _REST_S - bool(asleep):
                     yield WRITE
             elif now_s - self.rest_from_s >= _IDLE_S and now_s >= look_s:
-                # The shunt cannot see a small load, but VM can once CHG is off. The load runs on
-                # through the body diode.
+                # The shunt cannot see a small current, but once CHG is off VM shows a charger or a
+                # load. A load runs on through the body diode.
                 self.allowed = DSG
-                while (loop.gates == BOTH or readings[LOAD] == UNKNOWN) and not loop.alarms:
+                while loop.gates == BOTH or (readings[LOAD] == UNKNOWN and not loop.alarms):
                     yield AGAIN
-                if readings[LOAD] == ABSENT and loop.gates == DSG and not loop.engine.timing:
+                is_bare = readings[LOAD] == ABSENT and readings[CHARGER] == ABSENT
+                if is_bare and loop.gates == DSG and not loop.engine.timing:
                     yield WRITE
                 else:
                     look_s = now_s + _LOOK_AGAIN_S
@@ -161,7 +170,7 @@ class TripLog:
         at = self.count % SLOTS * WORDS
         if records[at + BOOT] != self.boot:
             unknown = new_faults & ~records[at + ENTRY + journal.FAULTS]
-            unknown |= new_alarms & ~records[at + ENTRY + journal.ALARMS]
+            unknown |= new_alarms & ~STARTING & ~records[at + ENTRY + journal.ALARMS]
             if now_s < _WAKING_S and not unknown and records[at + IDENTITY] == identity:
                 return False  # still there from before; a boot loop must not wear the flash
         elif (

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from cellward.taps import PROBE, QUIET
+from cellward.taps import BLEEDING, MEASURING
 from cellward_tools.boards import load_board
 from cellward_tools.boards.accuracy import Accuracy, Meter
 from cellward_tools.boards.check import check_board
@@ -68,7 +68,7 @@ def test_it_gives_amperes_the_parts_to_change_and_the_drain(cellward):
         "short circuit 20 A",
         "2.5 mΩ in place of 3 mΩ",
         "2.49 kΩ in place of 21.5 kΩ",  # 1250 mV × 10 / 12.49 is 1001 mV
-        "Asleep after overdischarge: 6 µA",
+        "Asleep: 6 µA, within 51 s of a cell falling below 2.81 V with less than 0.069 A",
         "PASS",
     ]:
         assert expected in words
@@ -88,9 +88,16 @@ def test_it_warns_of_more_current_than_the_board_can_carry(cellward):
     assert any(note.startswith("WARNING: 40 A") for note in report["notes"])
 
 
-def test_a_chip_that_never_sleeps_leaves_the_board_awake(cellward):
-    out = cellward("check", "--board", "pico-2s", "--chip", "SIT2122", "--set", "uv_lock=false")[1]
-    assert "never sleeps" in out
+def test_the_drain_on_an_empty_pack_depends_on_the_board_and_not_on_the_chip(cellward):
+    assert checked(cellward, "pico-2s", "SIT2122", "--set", "uv_lock=false")[0]["asleep_ua"] == 13
+    assert checked(cellward, "pico-1s", "DW01A")[0]["asleep_ua"] == 6
+    assert checked(cellward, "blinka-2s", "SIT2122")[0]["asleep_ua"] is None
+
+
+@pytest.mark.parametrize("runtime", ["micropython", "circuitpython"])
+@pytest.mark.parametrize(("board", "chip"), [("pico-2s", "SIT2122"), ("pico-7s", "RCT007C")])
+def test_the_boards_that_the_manual_says_pass_do(cellward, board, chip, runtime):
+    assert checked(cellward, board, chip, "--runtime", runtime)[0]["passed"]
 
 
 @pytest.mark.parametrize(
@@ -174,7 +181,7 @@ def test_real_steps_take_as_long_as_check_says(board, chip, runtime, setting, be
         for phase_us in range(0, 6000, 1500 if board.balance_pins else 250):
             for changes in [{}, *before]:
                 protector.apply(Conditions(**REST | changes))
-                protector.run_until(protector.now_us + 40_000 + phase_us)
+                protector.run_until(protector.now_us + (40_000 if changes else 110_000) + phase_us)
             began_us = protector.now_us
             protector.events.clear()
             protector.apply(Conditions(**REST | after))
@@ -194,11 +201,11 @@ def test_a_small_step_that_comes_as_bleeding_begins_is_within_what_check_says(ru
     protector = BoardProtector(Setup.of(chip), board, runtime=runtime, skip_quiet=False)
     protector.apply(Conditions((4.24,) * 7))
     protector.run_until(600_000)
-    for phase in (QUIET, PROBE):
-        while protector.loop.taps.phase != phase:
+    for state in (MEASURING, BLEEDING):
+        while protector.loop.taps.state != state:
             protector.run_until(protector.now_us + 1_000)
     began_us = protector.now_us
     protector.apply(Conditions((4.24,) * 6 + (4.26,)))
     protector.run_until(began_us + 1_500_000)  # the datasheet's longest
     (trip,) = (event for event in protector.events if event.fault == "overcharge")
-    assert span.high - 150 < trip.time_s * 1000 - began_us / 1000 <= span.high
+    assert span.high - 100 < trip.time_s * 1000 - began_us / 1000 <= span.high

@@ -55,7 +55,7 @@ def test_with_slow_edges_and_slow_adcs_every_visit_is_on_time_and_brings_a_readi
     rp2 = FakeRp2(*user_board(seed), slow_edges=1.15, adc_clock_error=-0.1)
     tables = rp2.tables[1]
     round_us = len(tables["passes"]) * tables["ticks_per_pass"] * tables["tick_us"]
-    assert rp2.run(70_000) == BOTH
+    assert rp2.run(400_000) == BOTH
     rp2.i2c.visits.clear()
     read = rp2.note_signals()
     assert rp2.run(2 * round_us) == BOTH
@@ -84,7 +84,7 @@ class OnRegisters:
         slow_edges = 1.15 if clock_error < 0 else 1.0
         self._rp2 = FakeRp2(setup, board, slow_edges, adc_clock_error=clock_error)
         self.apply = self._rp2.apply
-        self._rp2.run(70_000)
+        self._rp2.run(400_000)
 
     now_us = property(lambda self: self._rp2.now_us)
     gates = property(lambda self: self._rp2.circuit.gates)
@@ -143,13 +143,15 @@ def test_steps_at_any_phase_take_as_long_as_the_arithmetic_says(seed, kind):
     for clock_error in (-0.1, 0.1):
         parts = (setup, board, clock_error)
         protector = OnRegisters(*parts) if kind == "registers" else OnTheFake(*parts, runtime)
-        for timer, conditions in [*steps(setup)] * 4:
+        for timer, conditions in [*steps(setup)] * 3:
             protector.apply(Conditions((3.3,) * setup.cells))
             run_while(protector, lambda gates: gates != BOTH)
-            protector.run_until(began_us := protector.now_us + generator.randrange(10_000, 25_000))
+            protector.run_until(
+                began_us := protector.now_us + generator.randrange(110_000, 125_000)
+            )
             protector.apply(conditions)
             run_while(protector, lambda gates: gates == BOTH)
-            low, high = delays.sampled_us(timer, latches[timer.row][TRIP])
+            low, high = delays.span_us(timer, latches[timer.row][TRIP])
             assert low <= protector.cut_us() - began_us <= high, conditions
 
 

@@ -43,7 +43,8 @@ def test_it_sleeps_after_32_s_and_only_a_charger_wakes_it(chip):
     assert bench.after(1.6) == "off"
     assert bench.faults == ["overdischarge", "sleep"]  # nothing is measured
     bench.attach_charger(1)
-    assert bench.after(0.3) == "on"
+    # A board has cut its own supply, and its restart does not forgive the cell at 4.4 V.
+    assert bench.after(0.3) == ("CHG off" if bench.on_board else "on")
 
 
 def test_a_charger_keeps_it_awake():

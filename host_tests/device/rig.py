@@ -21,7 +21,7 @@ def started(chip="SL197-1", board=None, flaws=None, **options):
     chip = chip_named(chip) if isinstance(chip, str) else chip
     board = board_named(board or BOARDS.get(chip.name, "pico-7s"))
     fake = FakeBoard(Setup.of(chip), board, flaws, **options)
-    fake.run_for(0.1)
+    fake.run_for(0.25 if fake.loop.taps else 0.1)
     return fake
 
 
@@ -40,11 +40,16 @@ def say(fake, letter, *arguments, seconds=0.25):
 
 
 def overload(fake, amperes=1.2, seconds=0.03):
-    """Trip an SL197-1's overcurrent, and let it release."""
+    """Trip an SL197-1's overcurrent, and let it release and rest."""
     fake.change(current_a=-amperes)
     fake.run_for(seconds)
     fake.change(current_a=0.0)
-    fake.run_for(0.02)
+    fake.run_for(0.12)
+
+
+def never_back_off(loop):
+    """So that a comparator that is stuck high makes the gates chatter."""
+    loop._backoffs.clear()
 
 
 def skip_ahead(fake, seconds):

@@ -11,7 +11,7 @@ from cellward import link, speller, supervisor
 from cellward.signals import BOTH, CHG, DSG
 from cellward_tools.device.lines import Line, decode, encode
 from cellward_tools.fake.circuit import Flaws
-from host_tests.device.rig import overload, say, started
+from host_tests.device.rig import never_back_off, overload, say, started
 
 DOCS = Path(__file__).parents[2] / "docs" / "serial.md"
 
@@ -190,12 +190,13 @@ def test_events_that_outrun_the_port_are_owned_up_to():
     for _ in range(20):
         overload(fake, seconds=0.015)
     fake.port.send_room = None
-    assert next(s for s in statuses if not s.is_event and s.uptime_s > 2).lost
+    assert next(s for s in statuses if not s.is_event and s.uptime_s > 4).lost
 
 
 @pytest.mark.parametrize(("runtime", "longest_s"), [("micropython", 0.2), ("circuitpython", 1)])
 def test_status_still_comes_while_the_gates_chatter(runtime, longest_s):
     fake = started(flaws=Flaws(comparator_high=True), runtime=runtime)
+    never_back_off(fake.loop)
     statuses = fake.connect().stream(100)
     last_s = fake.protector.now_us / 1e6
     for _ in range(3):

@@ -18,7 +18,9 @@ def test_each_trip_keeps_its_rule_its_cell_and_its_readings():
     fake = started("SIT8997A")
     cell_v = (3.9, 3.91, 3.92, 3.93, 4.3, 3.95, 3.96)
     fake.change(cell_v=cell_v, current_a=2.0, temp_c=(31.0,))
-    fake.run_for(4.5)
+    fake.run_for(1.5)
+    fake.change(current_a=0.0)
+    fake.run_for(3.5)
     (trip,) = read_log(restarted(fake).connect()).trips
     (event,) = trip.events
     assert (event.fault, event.cell, event.chg, event.dsg) == ("overcharge", 5, False, True)
@@ -26,7 +28,7 @@ def test_each_trip_keeps_its_rule_its_cell_and_its_readings():
     assert trip.status.cell_v == pytest.approx(cell_v, abs=0.001)
     assert trip.status.current_a == pytest.approx(2.0, abs=0.02)
     assert trip.status.temp_c == pytest.approx(31.0, abs=0.2)
-    assert trip.status.uptime_s == pytest.approx(1.1, abs=0.1)
+    assert trip.status.uptime_s == pytest.approx(1.3, abs=0.1)
 
 
 def test_an_open_tap_keeps_its_number():
@@ -177,7 +179,7 @@ def test_wear_is_eight_writes_and_then_four_an_hour():
         while fake.loop.alarms:
             fake.run_for(0.05)
         fake.change(current_a=0.0)
-        fake.run_for(0.02)
+        fake.run_for(0.12)
     assert fake.chores.log.count == 40
     assert 8 + 7 <= sum(name == "trips" for name, *_ in saves) <= 8 + 8
 

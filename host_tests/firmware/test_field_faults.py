@@ -254,7 +254,7 @@ def test_current_through_an_off_gate_latches_an_alarm(welded, abuse):
     board = Board("S7", "pico-1s", welded_gates=welded)
     board.hold(0.6, **abuse)
     assert board.tripped[-1] == "stuck_fet"
-    assert board.hold(1, current_a=0) == 0
+    assert board.hold(1, current_a=0) == BOTH & ~welded
 
 
 def test_a_dead_bus_under_load_is_not_taken_for_a_welded_fet():

@@ -97,7 +97,7 @@ def abuses(chip):
     levels = [s.value for name, s in chip.settings.items() if "oc" in name and name.endswith("mv")]
     faults = [(0.3, {"current_a": -1.2 * level}) for level in levels]
     faults += [(0.05, {"current_a": -2000}), (0.8, {"cell_v": (4.6,)}), (0.45, {"cell_v": (1.7,)})]
-    faults += [(0.2, {"cell_v": (0.1,)}), (0.2, {"cell_v": (5.5,)})]
+    faults += [(0.2, {"cell_v": (0.1,)}), (0.2, {"cell_v": (5.5,)}), (0.2, {"cell_v": (7,)})]
     if len(chip.faults) > 10:
         faults += [(0.3, {"temp_c": (celsius,)}) for celsius in (85, -20, 150)]
         faults += [(0.05, {"ctl": True, "cctl": False, "dctl": False, "lsw": False})]

@@ -12,6 +12,7 @@ from cellward.signals import BOTH, CELL_1
 from cellward_tools.device.client import TIMEOUT_S
 from cellward_tools.device.lines import Line, decode, encode
 from cellward_tools.fake.circuit import Flaws
+from host_tests.device.rig import never_back_off
 from host_tests.ports.protector_rig import Rig
 
 POLLED = [
@@ -93,7 +94,7 @@ def test_on_event_sees_each_event_as_of_its_own_moment_however_late_it_is_called
     rig.run_for(0.1)
     for cell_v, current_a in [(3.6, -1.2), (3.7, 0), (3.8, -1.5), (3.9, 0)]:
         rig.change(cell_v=(cell_v,), current_a=current_a)
-        rig.run_for(0.05)
+        rig.run_for(0.12)
     rig.change(cell_v=(4.0,))
     rig.run_for(0.05)
     assert not seen
@@ -113,7 +114,7 @@ def test_an_on_event_that_falls_far_behind_skips_to_the_newest_event(make):
     start.protect(lambda protector: seen.append(protector.faults()))
     for current_a in [0, -1.2] * 10:
         rig.change(current_a=current_a)
-        rig.run_for(0.03)
+        rig.run_for(0.12)
     while rig.work():
         pass
     assert seen == [["discharge_overcurrent"]]
@@ -225,6 +226,7 @@ def test_ctrl_c_while_the_log_looks_for_a_load_does_not_leave_chg_off(make):
 def test_gates_that_chatter_neither_deafen_a_polled_link_nor_mix_its_events(make, board):
     rig = make(*board, flaws=Flaws(comparator_high=True))
     ring, entries = rig.core.loop.journal, set()
+    never_back_off(rig.core.loop)
 
     def note(_):
         at = journal.offset(ring, ring.count - 1)

@@ -132,7 +132,7 @@ class Recording:
         self._order(player.REARM)
         # The loop's own counters are about to wrap too.
         self._order(player.AGE, CLOCK_MASK - 100_000, 1 << 29, journal.COUNT_MASK - 3)
-        self._run(60_000)
+        self._run(200_000 if rp2.core.loop.taps else 60_000)
         rp2.apply(resting._replace(current_a=-2000))
         self._run(5_000)
         rp2.apply(resting._replace(cell_v=(4.22,), charger=True))

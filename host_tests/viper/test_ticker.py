@@ -39,7 +39,7 @@ class Watched(FakeRp2):
         self.readings = []  # (time, signal)
         self.alarms = 0
         self.apply(Conditions(CELLS_V[: setup.cells]))
-        self.run(70_000)
+        self.run(250_000 if self.loop.taps else 70_000)
         self.circuit.flaws.welded_gates = BOTH  # so that the inputs stay as they are
         self.apply(self.circuit.conditions._replace(current_a=-20))
         self.loop.supervisor.step = self._without_the_shunt(self.loop.supervisor.step)
@@ -51,9 +51,9 @@ class Watched(FakeRp2):
         self.gate_changes.clear()
 
     def _without_the_shunt(self, step):
-        def stepped(elapsed_us, gates, _):
+        def stepped(elapsed_us, _):
             self.alarms |= self.loop.supervisor.alarms * bool(self.readings)
-            step(elapsed_us, gates, 0)  # or the weld would be an alarm
+            step(elapsed_us, 0)  # or the weld would be an alarm
 
         return stepped
 
@@ -89,6 +89,18 @@ def test_a_nack_at_any_one_transfer_costs_nothing(name):
             rp2.run(50_000)
     assert (rp2.gate_changes, rp2.alarms) == ([], 0)
     assert rp2.signals_read() == rp2.tables[1]["signals"]
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_nack_costs_one_reading_and_no_more(name):
+    rp2 = Watched(*built_in(name))
+    for address in rp2.addresses:
+        for number in range(TRANSFERS_OF_A_VISIT):
+            visits, readings = len(rp2.i2c.visits), len(rp2.readings)
+            rp2.at_transfer(number, address, lambda: True)
+            rp2.run(12 * len(rp2.addresses) * rp2.pass_us * 3)
+            lost = (len(rp2.i2c.visits) - visits) - (len(rp2.readings) - readings)
+            assert lost == 1
 
 
 @pytest.mark.parametrize("frequency_hz", [50_000, 100_000, 1_000_000])
@@ -222,7 +234,7 @@ def test_a_short_stays_cut_while_its_load_stays_under_any_guard(guard):
 def test_a_program_that_polls_at_once_loses_no_conversion(name):
     rp2 = FakeRp2(*built_in(name), adc_clock_error=-0.1)
     rp2.us_per_look = 20
-    while rp2.now_us < 50_000:
+    while rp2.now_us < 200_000:
         rp2.core.poller.poll()
     assert rp2.circuit.gates == BOTH
     rp2.i2c.visits.clear()

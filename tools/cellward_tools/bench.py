@@ -9,6 +9,7 @@ assert not bench.chg and bench.trips[-1].cell == 3
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from cellward.signals import CHG, DSG
@@ -21,7 +22,7 @@ from cellward_tools.errors import InputError, unknown
 from cellward_tools.events import Event
 from cellward_tools.protectors import Setup
 from cellward_tools.protectors.ideal import IdealProtector
-from cellward_tools.protectors.on_board import BoardProtector
+from cellward_tools.protectors.on_pack import PackPoweredProtector
 from cellward_tools.replay.timeline import timeline
 
 __all__ = ["Bench", "Event", "InputError"]
@@ -56,7 +57,7 @@ class Bench:
     ) -> None:
         self._setup = setup = Setup.of(load_chip(chip, settings), cells, sense_mohm, cold_start)
         self._protector = (
-            BoardProtector(setup, load_board(board)) if board else IdealProtector(setup)
+            PackPoweredProtector(setup, load_board(board)) if board else IdealProtector(setup)
         )
         self._conditions = Conditions((resting_cell_v(setup.chip),) * setup.cells)
         self._applied: Conditions | None = None
@@ -110,12 +111,38 @@ class Bench:
         """Disconnect the wire above cell `tap`; 0 connects every wire again."""
         self._conditions = self._setup.fit(self._conditions._replace(open_tap=tap))
 
+    def inject(self, name: str) -> None:
+        """Break a part of the board, such as "welded-chg". docs/testing.md lists the names."""
+        self._set_part(name, broken=True)
+
+    def mend(self, name: str) -> None:
+        self._set_part(name, broken=False)
+
+    def _set_part(self, name: str, broken: bool) -> None:
+        protector = self._current()
+        if isinstance(protector, IdealProtector):
+            raise InputError(f"an ideal chip has no part {name!r}; give the bench a board")
+        protector.parts.set(name, broken)
+        protector.disturb()
+
+    def power_cycle(self) -> None:
+        """Start again from power-on. The flash, the broken parts and the events are kept."""
+        protector = self._current()
+        if isinstance(protector, IdealProtector):
+            self._protector = IdealProtector(
+                replace(self._setup, cold_start=True), protector.now_us
+            )
+            self._protector.events = protector.events
+            self._applied = None
+        else:
+            protector.power_cycle()
+
     def wait(self, seconds: float = 0.0, *, ms: float = 0.0, us: float = 0.0) -> None:
         total_us = _number("a wait", seconds * 1e6 + ms * 1e3 + us, 0)
         protector = self._current()
         protector.run_until(protector.now_us + round(total_us))
 
-    def _current(self) -> IdealProtector | BoardProtector:
+    def _current(self) -> IdealProtector | PackPoweredProtector:
         if self._conditions != self._applied:
             self._applied = self._conditions
             self._protector.apply(self._conditions)
@@ -124,6 +151,12 @@ class Bench:
     @property
     def time_s(self) -> float:
         return self._protector.now_us / 1e6
+
+    @property
+    def powered(self) -> bool:
+        """False once the board has cut its own supply. A charger or `power_cycle` wakes it."""
+        protector = self._current()
+        return isinstance(protector, IdealProtector) or protector.is_powered
 
     @property
     def chg(self) -> bool:

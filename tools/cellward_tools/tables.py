@@ -5,7 +5,8 @@ from cellward.ads1x15 import SCALE_BITS
 from cellward.ports.pio_guard import HOLD_US
 from cellward_tools import ntc
 from cellward_tools.boards import Board, Channel
-from cellward_tools.boards.delays import Delays, fit_timers
+from cellward_tools.boards.accuracy import Accuracy
+from cellward_tools.boards.delays import Delays, fit_timers, longest_bleed_us
 from cellward_tools.boards.description import INPUTS, RANGES_MV
 from cellward_tools.boards.schedule import SIGNALS, Schedule, plan
 from cellward_tools.boards.timing import Timing
@@ -19,6 +20,7 @@ from cellward_tools.protectors import Setup
 _STALE_US = {"micropython": 45_000, "circuitpython": 100_000, "blinka": 250_000}
 _LONGEST_STALE_US = 250_000
 _BUS_PATIENCE_US = 1_500  # beyond the time that a visit should take
+_ASSUMED_SENSE_ZERO_UV = 3_000
 _CALIBRATION_ROOM = 1.05
 _THERMISTOR_POINTS = 31  # -40 to 110 °C, the range of the 103AT
 
@@ -68,6 +70,19 @@ def _stale_us(runtime: str, timing: Timing) -> int:
     return stale_us
 
 
+def _sense_zero_uv(board: Board) -> int:
+    """The most that the shunt may read with no current."""
+    if "sense" not in board.tolerances:
+        return _ASSUMED_SENSE_ZERO_UV
+    return round(Accuracy(board, "sense").as_built_mv(0) * 1000)
+
+
+def _useful_charge_uv(setup: Setup, board: Board, chip: Tables) -> int:
+    """Enough to be seen, and to make up for what the board takes from an empty pack."""
+    awake_a = 1000 * board.drain.awake_mw / (chip["empty_uv"] * setup.cells) if board.drain else 0
+    return max(_sense_zero_uv(board), min(round(awake_a * setup.sense_mohm * 1000), 10**8))
+
+
 def _check_fit(setup: Setup, board: Board, runtime: str) -> None:
     if runtime not in board.runtimes:
         raise InputError(f"{board.name}: {unknown('runtime', runtime, board.runtimes)}")
@@ -94,7 +109,8 @@ def _wanted_channels(setup: Setup, board: Board, chip: Tables) -> tuple[list[Cha
 def board_timing(setup: Setup, board: Board, runtime: str) -> Timing:
     _check_fit(setup, board, runtime)
     wanted, probe_taps = _wanted_channels(setup, board, compile_chip(setup.chip, setup.cells))
-    return Timing(board, runtime, plan(board, wanted, probe_taps), probe_taps)
+    schedule = plan(board, wanted, probe_taps)
+    return Timing(board, runtime, schedule, longest_bleed_us(setup.chip) * probe_taps)
 
 
 def firmware_tables(
@@ -107,7 +123,7 @@ def firmware_tables(
     wanted, probe_taps = _wanted_channels(setup, board, chip)
     _check_range(board, wanted)
     schedule = plan(board, wanted, probe_taps)
-    timing = Timing(board, runtime, schedule, probe_taps)
+    timing = Timing(board, runtime, schedule, longest_bleed_us(setup.chip) * probe_taps)
     longest_visit_us = max(each.visit_us(board.i2c["frequency_hz"]) for each in schedule.converters)
     # The loop stamps a change with its pass's clock reading, which comes before it.
     stamp_error_us = round(timing.costs.decision_us.high) + timing.costs.clock_step_us
@@ -144,6 +160,9 @@ def firmware_tables(
         "vm_settle_us": board.vm_settle_us + stamp_error_us,
         "tap_settle_us": board.tap_settle_us + stamp_error_us,
         "probe_taps": probe_taps,
+        "longest_bleed_us": longest_bleed_us(setup.chip),
+        "sense_zero_uv": _sense_zero_uv(board),
+        "useful_charge_uv": _useful_charge_uv(setup, board, chip),
         "thermistor_uv": tuple(
             round(ntc.divider_v(c, board.thermistor_pullup_kohm, board.thermistor_supply_mv) * 1000)
             for c in temperatures_c

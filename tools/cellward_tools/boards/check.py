@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from cellward import signals
 from cellward_tools.boards import accuracy
 from cellward_tools.boards.accuracy import Accuracy, Meter
-from cellward_tools.boards.delays import NAMES, Delays, Timer, timers_of
+from cellward_tools.boards.delays import NAMES, TRIP, Delays, Timer, timers_of
 from cellward_tools.boards.description import Board
-from cellward_tools.boards.report import Finding, Report, TripCurrent
+from cellward_tools.boards.report import Finding, Pulse, Report, TripCurrent
 from cellward_tools.boards.timing import Span, widest
 from cellward_tools.chips import Chip, Setting
 from cellward_tools.chips.compiler import resting_cell_v
@@ -121,14 +121,17 @@ class _Check:
             low, high, by = delay_us - PIO_ERROR_US, delay_us + PIO_ERROR_US, "PIO guard"
         return Span(low, high + comparator.lag_us + self.delays.switching_us(timer)), by
 
+    def _set_to_us(self, timer: Timer) -> int:
+        if not timer.is_in_its_row:
+            return timer.setting.in_engine_units
+        return int(self.tables[0]["latches"][timer.row][timer.column])
+
     def _timer_us(self, timer: Timer) -> tuple[Span | None, str]:
         if not self.board.gates:
             return None, "board.toml has no [gates]"
         if timer.is_guarded and self.board.guard != "none":
             return self._guarded_us(timer)
-        timer_us = timer.setting.in_engine_units
-        if timer.is_in_its_row:
-            timer_us = self.tables[0]["latches"][timer.row][timer.column]
+        timer_us = self._set_to_us(timer)
         remark = "no guard: only the loop sees a short" if timer.is_guarded else ""
         if timer_us != timer.setting.in_engine_units:
             remark = f"timer set to {timer_us / 1000:.3g} ms"
@@ -160,6 +163,15 @@ class _Check:
                 yield TripCurrent(
                     limit.setting.name, limit.fault.title, limit.setting.value / mohm, span
                 )
+
+    def pulses(self) -> Iterator[Pulse]:
+        """For each delay that the loop times on the current or on a cell."""
+        sampled = {signals.SENSE, *range(signals.CELL_1, signals.CELL_1 + self.setup.cells)}
+        for timer in timers_of(self.chip):
+            is_sampled = not timer.is_guarded or self.board.guard == "none"
+            if timer.column == TRIP and is_sampled and timer.inputs(self.setup.cells) <= sampled:
+                shortest_us, unseen_us = self.delays.pulse_us(timer, self._set_to_us(timer))
+                yield Pulse(timer.setting, shortest_us / 1000, unseen_us / 1000)
 
     def changes(self) -> Iterator[str]:
         shunt, comparator = self.board.shunt, self.board.comparator
@@ -201,8 +213,7 @@ class _Check:
         if not drain or drain.awake_mw < 1:
             return None, None
         awake_ma = round(drain.awake_mw / (resting_cell_v(self.chip) * self.setup.cells), 2)
-        sleeps = any(fault.name == "sleep" and fault.trip for fault in self.chip.faults)
-        return awake_ma, drain.asleep_ua if sleeps and "sleep" in self.board.pins else None
+        return awake_ma, drain.asleep_ua if "sleep" in self.board.pins else None
 
 
 def check_board(
@@ -228,8 +239,11 @@ def check_board(
         runtime=runtime,
         findings=tuple(check.findings()),
         currents=currents,
+        pulses=tuple(check.pulses()),
         changes=tuple(check.changes()),
         awake_ma=awake_ma,
         asleep_ua=asleep_ua,
+        empty_v=check.tables[0]["empty_uv"] / 1e6,
+        useful_charge_a=round(check.tables[1]["useful_charge_uv"] / setup.sense_mohm / 1000, 3),
         notes=tuple(check.notes(currents)),
     )

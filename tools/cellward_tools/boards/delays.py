@@ -16,6 +16,7 @@ TRIP, RELEASE = 1, 3  # where a latch's row holds its two timers
 SHORT_DELAY_US = 25_000  # below this, sampling is a large part of the delay
 CURRENT_DELAY_ERROR = 0.05  # beyond this, a longer delay on the current is trimmed too
 _POLLED_STEP_US = 250
+_BLEED_US = Span(20_000, 60_000)  # with the scan that follows, under a tenth of a second
 NAMES = {signals.SENSE: "sense", signals.VM: "vm", signals.HOTTEST: "temp"}
 _READ_FROM = {
     signals.CHARGER: signals.VM,
@@ -73,6 +74,17 @@ def timers_of(chip: Chip) -> list[Timer]:
     ]
 
 
+def longest_bleed_us(chip: Chip) -> int:
+    """A bleeding cell is not read. That may use half the slack in the delay of any cell's limit."""
+    slacks_us = [
+        min(timer.window_us.high, 2 * timer.setting.in_engine_units) - timer.setting.in_engine_units
+        for timer in timers_of(chip)
+        if timer.column == TRIP and signals.CELL_1 in timer.inputs(1)
+    ]
+    half_us = min(slacks_us, default=2 * _BLEED_US.high) / 2
+    return round(max(_BLEED_US.low, min(half_us, _BLEED_US.high)))
+
+
 class Delays:
     """Spans from a step at the pack until a FET has switched."""
 
@@ -112,11 +124,31 @@ class Delays:
         lag_us = max(map(self._lag_us, timer.inputs(self._cells)))
         return Span(low, high + lag_us + self.switching_us(timer) + self._timing.costs.busy_us)
 
+    def pulse_us(self, timer: Timer, timer_us: int) -> tuple[float, float]:
+        """The shortest pulse that may trip, and the longest gap in one that may go unseen."""
+        inputs = timer.inputs(self._cells)
+        lag_us = max(map(self._lag_us, inputs))
+        shortest_us = self._shortest_pulse_us(timer, timer_us)
+        unseen_us = max(map(self._timing.longest_unseen_us, inputs)) + self._timing.costs.busy_us
+        return max(shortest_us - lag_us, 0), unseen_us + lag_us
+
+    def _shortest_pulse_us(self, timer: Timer, timer_us: int) -> float:
+        inputs = timer.inputs(self._cells)
+        return min(self._timing.shortest_pulse_us(each, timer_us) for each in inputs)
+
+    def backup_us(self, timer_us: int) -> int:
+        """Behind a guard, the loop ends a short only if the comparator has failed. It waits for a
+        second reading, because a pulse that the guard lets pass can fill one."""
+        if self._board.guard == "none":
+            return timer_us
+        return max(timer_us, self._timing.two_readings_us(signals.SENSE))
+
     def best_timer_us(self, timer: Timer) -> int:
         """The chip's own delay, less the time that sampling takes where that matters.
 
-        The choice is the one that stays in the datasheet's window, or strays least from it, and
-        then the one whose mean is nearest the typical delay. It is never longer than the chip's.
+        The choice is the one that stays in the datasheet's window, or strays least from it; then
+        the one that best ignores pulses under the shortest delay; and then the one whose mean is
+        nearest the typical delay. It is never longer than the chip's.
         """
         typical_us, (least, most) = timer.setting.in_engine_units, timer.window_us
         late_us = self.span_us(timer, typical_us).high
@@ -125,10 +157,12 @@ class Delays:
         if timer.fault.samples or (typical_us >= SHORT_DELAY_US and late_us <= fine_us):
             return typical_us
 
-        def badness(timer_us: int) -> tuple[float, float, float, int]:
+        def badness(timer_us: int) -> tuple[float, ...]:
             low, high = self.span_us(timer, timer_us)
             mean_us = sum(self.sampled_us(timer, timer_us)) / 2
-            return max(least - low, 0), max(high - most, 0), abs(mean_us - typical_us), -timer_us
+            too_brief_us = max(least - self._shortest_pulse_us(timer, timer_us), 0)
+            strays_us = max(least - low, 0), max(high - most, 0), too_brief_us
+            return *strays_us, abs(mean_us - typical_us), -timer_us
 
         return min(self._choices_us(typical_us, late_us), key=badness)
 
@@ -144,6 +178,8 @@ def fit_timers(setup: Setup, delays: Delays, chip: Tables) -> Tables:
     """The chip's tables, with each timer as `Delays.best_timer_us` chooses it."""
     rows = [list(row) for row in chip["latches"]]
     for timer in timers_of(setup.chip):
-        if timer.is_in_its_row and not timer.is_guarded:
+        if timer.is_guarded:
+            rows[timer.row][TRIP] = delays.backup_us(rows[timer.row][TRIP])
+        elif timer.is_in_its_row:
             rows[timer.row][timer.column] = delays.best_timer_us(timer)
     return {**chip, "latches": tuple(map(tuple, rows))}

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from textwrap import fill
 from typing import Any
 
+from cellward.supply import EMPTY_S
 from cellward_tools.boards.accuracy import COLDEST_C, HOTTEST_C
 from cellward_tools.boards.timing import Span
 from cellward_tools.chips import Setting
@@ -43,6 +44,19 @@ class TripCurrent:
 
 
 @dataclass(frozen=True)
+class Pulse:
+    """What sampling does to one delay, when its input comes in pulses."""
+
+    setting: Setting
+    trips_from_ms: float  # no shorter pulse trips
+    unseen_gap_ms: float  # a longer gap always starts the delay again
+
+    def as_json(self) -> dict[str, Any]:
+        figures = {key: round(getattr(self, key), 3) for key in ("trips_from_ms", "unseen_gap_ms")}
+        return {"setting": self.setting.name, **figures}
+
+
+@dataclass(frozen=True)
 class Report:
     board: str
     chip: str
@@ -51,9 +65,12 @@ class Report:
     runtime: str
     findings: tuple[Finding, ...]
     currents: tuple[TripCurrent, ...]
+    pulses: tuple[Pulse, ...]
     changes: tuple[str, ...]  # to the parts list
     awake_ma: float | None
-    asleep_ua: float | None  # None if it never sleeps
+    asleep_ua: float | None  # None if it cannot cut its own supply
+    empty_v: float
+    useful_charge_a: float
     notes: tuple[str, ...]
 
     @property
@@ -90,8 +107,10 @@ class Report:
             for c in self.currents
         ]
         keys = "board chip cells sense_mohm runtime passed changes awake_ma asleep_ua notes"
+        keys += " empty_v useful_charge_a"
         plain = {key: getattr(self, key) for key in keys.split()}
-        return {"format": 1, **plain, "limits": limits, "currents": currents}
+        pulses = [pulse.as_json() for pulse in self.pulses]
+        return {"format": 1, **plain, "limits": limits, "currents": currents, "pulses": pulses}
 
     def __str__(self) -> str:
         cells = f"{self.cells} cell{'s' * (self.cells > 1)}"
@@ -110,17 +129,32 @@ class Report:
             f"{title}\nWorst case from {COLDEST_C} to {HOTTEST_C} °C; calculated, not measured."
         ]
         blocks += [table(rows) for rows in (levels, delays, currents) if len(rows) > 1]
+        blocks += [self._pulses()]
         blocks += [_list("Parts to change", self.changes or ("None.",))]
         blocks += [_list("Drain on the pack", self._drain()), _list("Notes", self.notes)]
         return "\n\n".join([*filter(None, blocks), fill(self.conclusion, 100)])
+
+    def _pulses(self) -> str:
+        rows = [("Pulses", "may trip from", "gaps may go unseen up to")]
+        rows += [
+            (pulse.setting.name, f"{pulse.trips_from_ms:.1f} ms", f"{pulse.unseen_gap_ms:.1f} ms")
+            for pulse in self.pulses
+        ]
+        meaning = "A chopped load whose gaps go unseen may trip as if it were steady at its peak."
+        return f"{table(rows)}\n{meaning}" if self.pulses else ""
 
     def _drain(self) -> tuple[str, ...]:
         if self.awake_ma is None:
             return ()
         awake = f"Awake: {self.awake_ma:.3g} mA, or 1 Ah in {1000 / 24 / self.awake_ma:.1f} days."
         if self.asleep_ua is None:
-            return (awake, "It never sleeps, so it goes on draining an overdischarged pack.")
-        return (awake, f"Asleep after overdischarge: {self.asleep_ua:g} µA.")
+            return (awake, "It has no sleep pin, so it goes on draining an overdischarged pack.")
+        return (
+            awake,
+            f"Asleep: {self.asleep_ua:g} µA, within {EMPTY_S + 1} s of a cell falling below "
+            f"{self.empty_v:.2f} V with less than {self.useful_charge_a:.2g} A of charge.",
+            "A weaker charger wakes the built-in circuits again, and they then drain as if awake.",
+        )
 
 
 def _rounded(span: Span | None) -> list[float] | None:

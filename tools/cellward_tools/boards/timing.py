@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from cellward import signals
-from cellward.taps import LONGEST_WORK_US
+from cellward.taps import BETWEEN_PROBES_US
 from cellward_tools.boards.description import Board
 from cellward_tools.boards.schedule import Schedule, Visit
 
@@ -44,7 +44,7 @@ class Costs(NamedTuple):
 
 
 INTERRUPT = Costs(0, 0, 0, decision_us=Span(0, 450), busy_us=0)
-_POLLED_DECISION_US = Span(1_100, 1_600)
+_POLLED_DECISION_US = Span(1_100, 1_450)
 POLLED = {
     "circuitpython": Costs(480, 150, 370, _POLLED_DECISION_US, busy_us=1_000, clock_step_us=1_000),
     "micropython": Costs(350, 130, 300, _POLLED_DECISION_US, busy_us=400),
@@ -78,7 +78,8 @@ class _Notice(NamedTuple):
 class Timing:
     """Times are from the ADC's pin until the pass that acts reads its clock."""
 
-    def __init__(self, board: Board, runtime: str, schedule: Schedule, probes_taps: bool) -> None:
+    def __init__(self, board: Board, runtime: str, schedule: Schedule, bleed_us: int) -> None:
+        """`bleed_us` is the longest that balancers stay on, and 0 if the taps are not shared."""
         self.costs = costs_of(board, runtime)
         self.is_fixed = has_interrupt(board, runtime)
         self._schedule = schedule
@@ -90,12 +91,13 @@ class Timing:
         self._notices = self._notice_times(made)
         self.longest_lapse_us = max(self._lapses_us(made))
 
-        # A phase of the taps ends once each cell has been converted after the wires have settled.
+        # A state of the taps ends once each cell has been converted after the wires have settled.
         cells = (notices for signal, notices in self._notices.items() if signal >= signals.CELL_1)
         cells_us = [notice.after_us.high for notices in cells for notice in notices]
         phase_us = board.tap_settle_us + max(cells_us) + 2 * self.longest_pass_us
-        self._blind_us = 2 * phase_us if probes_taps else 0
-        self._tap_round_us = 2 * phase_us + LONGEST_WORK_US + self.longest_pass_us
+        self._probing_us = 2 * phase_us if bleed_us else 0
+        self._bleeding_us = max(bleed_us + self.longest_pass_us + phase_us, self._probing_us)
+        self._tap_round_us = self._probing_us + BETWEEN_PROBES_US + self.longest_pass_us
 
     def delay_us(self, signal: int, timer_us: int, may_balance: bool) -> Span:
         """From a step until a timer that it starts has run out."""
@@ -105,14 +107,41 @@ class Timing:
             probing_us = PROBES_TO_FIND_A_TAP * self._tap_round_us * (signal == signals.OPEN_TAP)
             after_us = Span(0, probing_us + self.longest_pass_us)
             notices = [_Notice(after_us, decided_us) for decided_us in self._decisions_us]
-        # A small step that comes as bleeding begins is taken for the wires' drop until it ends.
-        cell_blind_us = self._tap_round_us if may_balance else self._blind_us
+        cell_blind_us = self._bleeding_us if may_balance else self._probing_us
         blind_us = cell_blind_us if signal >= signals.CELL_1 else 0
         spans = []
         for noticed, decided_us in notices:
             timer = self._timer_us(decided_us, timer_us)
             spans.append(Span(noticed.low + timer.low, noticed.high + blind_us + timer.high))
         return widest(spans)
+
+    def two_readings_us(self, signal: int) -> int:
+        """A timer that cannot run out on one reading alone."""
+        times_us = [notice.decided_us for notice in self._notices[signal]]
+        gaps_us = (after - before for before, after in pairwise(times_us))
+        apart_us = max(gaps_us, default=self.round_us)
+        return round(apart_us + self.longest_pass_us / 2 + self.costs.clock_step_us)
+
+    def longest_unseen_us(self, signal: int) -> float:
+        """Of a gap in an input that is past a limit. A longer one holds a whole conversion."""
+        probing_us = self._probing_us if signal >= signals.CELL_1 else 0
+        return probing_us + max(high - low for (low, high), _ in self._notices[signal])
+
+    def shortest_pulse_us(self, signal: int, timer_us: int) -> float:
+        """That may run a timer out, by touching only the first conversion and the last."""
+        if signal not in self._notices:
+            return timer_us
+        if signal >= signals.CELL_1:
+            return max(timer_us - self.costs.clock_step_us - self.longest_unseen_us(signal), 0)
+        notices, pulses_us = self._notices[signal], []
+        for (soonest_us, _), decided_us in notices:
+            tripped_us = decided_us + self._timer_us(decided_us, timer_us).low
+            # The next reading comes too late to count. Its notice reaches back to the one before.
+            wait_us, latest_us = min(
+                ((at_us - tripped_us + 0.5) % self.round_us, span.high) for span, at_us in notices
+            )
+            pulses_us.append(tripped_us + wait_us - latest_us - (decided_us - soonest_us))
+        return max(min(pulses_us), 0)
 
     def _timer_us(self, started_us: float, timer_us: int) -> Span:
         """A timer runs out in the first pass that is late enough."""
@@ -167,15 +196,11 @@ class Timing:
 
     @staticmethod
     def _lapses_us(made: list[_Made]) -> Iterator[float]:
-        """How long each input goes unread if one transfer fails.
-
-        That also spoils the ADC's next single shot, which is of the same input if it has only one.
-        """
+        """How long each input goes unread if one transfer fails, which costs one reading."""
         last_us: dict[int, float] = {}
         for each in made:
-            converter, signal = each.visit.converter, each.visit.fetches
-            lost = 2 if len(converter.order) == 1 and not converter.runs_free else 1
-            yield (lost + 1) * (each.decided_us - last_us.get(signal, each.decided_us))
+            signal = each.visit.fetches
+            yield 2 * (each.decided_us - last_us.get(signal, each.decided_us))
             last_us[signal] = each.decided_us
 
     @staticmethod

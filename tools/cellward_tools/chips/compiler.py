@@ -6,6 +6,7 @@ from typing import Any
 from cellward import signals
 from cellward.engine import BALANCER
 from cellward_tools.chips.chip import Chip, Fault
+from cellward_tools.chips.roles import roles
 from cellward_tools.chips.rules import Alternative, GateOn, InFault, Reading, Rule, negate
 from cellward_tools.chips.settings import Setting
 
@@ -198,6 +199,7 @@ class _Compiler:
             "short_fault": self.bit.get("short_circuit", 0),
             "short_gates": short.gates if short else signals.BOTH,
             "short_us": _microseconds(short.trip_after) if short else 0,
+            **roles(self.chip),
         }
 
 

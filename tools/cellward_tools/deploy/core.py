@@ -7,7 +7,15 @@ from cellward_tools.viper import Exports, NamedRegisters, viper_module
 _HARDWARE = ("ticks", "drive", "rearm", "read_pins", "bleed", "power_down")
 # All that the rest of the firmware can reach of it.
 EXPORTS = Exports(
-    objects=("hardware", "loop", "loop.engine", "loop.journal", "speller"),
+    objects=(
+        "hardware",
+        "loop",
+        "loop.engine",
+        "loop.journal",
+        "loop.supply",
+        "loop.terminals",
+        "speller",
+    ),
     methods=(
         "poller.poll",
         *(f"speller.{name}" for name in ("begin", "spell", "begin_crc", "add")),

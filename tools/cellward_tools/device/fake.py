@@ -9,10 +9,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
-from operator import mul, neg
+from operator import mul
 
 from cellward.chores import Chores
-from cellward.signals import CHG, DSG
 from cellward.speller import LINE_BYTES, Speller
 from cellward_tools.boards import Board, load_board
 from cellward_tools.chips import load_chip
@@ -20,21 +19,11 @@ from cellward_tools.chips.compiler import resting_cell_v
 from cellward_tools.conditions import Conditions
 from cellward_tools.device.client import Device
 from cellward_tools.device.identity import link_tables
-from cellward_tools.errors import InputError, unknown
 from cellward_tools.fake.circuit import Flaws
 from cellward_tools.protectors import Setup
 from cellward_tools.protectors.on_board import BoardProtector
 
 PREFIX = "fake:"
-FLAWS = (
-    "missing-adc",
-    "swapped-taps",
-    "open-tap",
-    "reversed-shunt",
-    "missing-thermistor",
-    "stuck-gate",
-    "dead-comparator",
-)
 _CHIP_FOR_CELLS = {1: "SL197-1", 2: "SIT2122"}
 _SLICE_US = 10_000
 _LONGEST_READ_US = 200_000
@@ -92,35 +81,6 @@ class FakeBoard:
 
     def connect(self) -> Device:
         return Device(self, f"the fake {self.board.name}")
-
-    def spoil(self, flaw: str) -> None:
-        """Make one of FLAWS' mistakes."""
-        cells = self.setup.cells
-        lacking = {
-            "swapped-taps": cells < 2,
-            "missing-thermistor": not self.protector.board_tables["thermistor_uv"],
-            "reversed-shunt": not self.board.shunt,
-            "stuck-gate": not self.board.shunt,
-        }
-        if flaw not in FLAWS:
-            raise InputError(unknown("flaw", flaw, FLAWS))
-        if lacking.get(flaw):
-            raise InputError(f"{self.board.name} with {self.setup.chip.name} cannot have a {flaw}")
-        if flaw == "missing-adc":
-            del self.port.i2c.devices[self.board.adcs[-1].address]
-        elif flaw == "swapped-taps":
-            self.flaws.swapped_tap = cells // 2
-        elif flaw == "open-tap":
-            self.change(open_tap=(cells + 1) // 2)
-        elif flaw == "reversed-shunt":
-            self.flaws.distortions["sense"] = neg
-        elif flaw == "missing-thermistor":
-            self.flaws.distortions["temp"] = lambda _: self.board.thermistor_supply_mv / 1000
-        elif flaw == "stuck-gate":
-            self.flaws.welded_gates = DSG if cells > 1 else CHG
-        else:
-            self.flaws.dead_comparator = True
-        self.protector.disturb()
 
     def assist(self, step: str, words: str) -> bool:
         """Do what `selftest` asks of a person."""
@@ -183,7 +143,7 @@ def fake_board(port: str) -> FakeBoard:
     """From `fake:BOARD`, to which `,CHIP` and `,FLAW` may be added. Its parts are a little off."""
     name, *words = port.removeprefix(PREFIX).split(",")
     board = load_board(name)
-    flaws = [word for word in words if re.fullmatch("[a-z-]+", word)]
+    flaws = [word for word in words if re.fullmatch("[a-z][a-z2-]*", word)]
     chips = [word for word in words if word not in flaws]
     chip = load_chip(chips[-1] if chips else _CHIP_FOR_CELLS.get(max(board.cells), "SIT8997A"))
     fake = FakeBoard(Setup.of(chip, min(max(board.cells), max(chip.cells))), board)
@@ -193,7 +153,7 @@ def fake_board(port: str) -> FakeBoard:
             gain = 1 + generator.uniform(-1, 1) * tolerance.gain_pct / 100
             fake.flaws.distortions[signal] = partial(mul, gain)
     for flaw in flaws:
-        fake.spoil(flaw)
+        fake.protector.parts.set(flaw, broken=True)
     fake.protector.disturb()
     fake.run_for(0.5)
     return fake

@@ -145,6 +145,7 @@ def link_tables(setup: Setup, board: Board, runtime: str | None = None) -> Table
         "identity": text,
         "identity_key": key_of(text),
         "sleep_fault": chip["sleep_fault"],
+        "logged_faults": (1 << len(setup.chip.faults)) - 1 & ~chip["sleep_fault"],
         "front_end": _front_end(board),
         "channels": firmware_tables(setup, board, runtime)[1]["channels"],
         "calibration_bounds": bounds_as_words(board),

@@ -51,11 +51,11 @@ def _trip(words: tuple[int, ...], saved: int, teller: Teller | None) -> Trip:
     state = _state(words, teller.identity.cells)
     before = state._replace(
         faults=state.faults & ~words[triplog.NEW_FAULTS],
-        alarms=state.alarms & ~words[triplog.NEW_ALARMS],
+        alarms=state.alarms ^ words[triplog.NEW_ALARMS],
     )
     entry = words[triplog.ENTRY :]
     uptime_s = entry[journal.UPTIME_S] + entry[journal.UPTIME_US] / 1e6
-    events = tuple(teller.tell(uptime_s, before, state))
+    events = tuple(e for e in teller.tell(uptime_s, before, state) if e.event == "trip")
     return Trip(*plain, teller, Status(teller.identity, uptime_s, state, True), events)
 
 

@@ -51,7 +51,7 @@ class EmulatedProtector:
         self.setup = setup
         self.board = EmulatedBoard(image, setup, board)
         self.events: list[Event] = []
-        self.now_us = start_us
+        self.now_us = self._start_us = start_us
         self._skip_quiet = skip_quiet and program is None
         # The same firmware on the fake board says when a timer is running.
         self._twin = BoardProtector(setup, board, start_us, runtime=self.board.runtime)
@@ -90,6 +90,8 @@ class EmulatedProtector:
         before = self.board.circuit.conditions
         self._twin.apply(conditions)
         self.board.apply(conditions)
+        if self.setup.cold_start and self.now_us == self._start_us:
+            self.board.circuit.settle()
         if self.board.circuit.conditions != before:
             tap_changed = conditions.open_tap != before.open_tap
             self._keep_busy(_QUIET_AFTER_TAP_CHANGE_US if tap_changed else _QUIET_AFTER_US)
@@ -144,8 +146,8 @@ class EmulatedProtector:
 
     def _twin_is_busy(self) -> bool:
         loop, state = self._twin.loop, self._narrator.state
-        disagrees = loop.faults != state.faults or loop.alarms or state.alarms
-        return bool(loop.engine.timing or loop.engine.is_balancing or disagrees)
+        disagrees = loop.faults != state.faults or loop.alarms != state.alarms
+        return self._twin.is_counting or disagrees
 
     def _watch_comparator(self) -> None:
         circuit = self.board.circuit

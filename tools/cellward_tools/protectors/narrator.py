@@ -25,6 +25,7 @@ ALARMS = {
     supervisor.RULES_JAMMED: ("rules_jammed", "the chip's rules undo each other with no delay"),
     supervisor.BAD_SETTINGS: ("bad_settings", "the stored settings are damaged"),
     supervisor.PAUSED: ("paused", "the board turned its gates off to write flash or test itself"),
+    supervisor.OVERFULL_CELL: ("overfull_cell", "a cell is above 4.95 V"),
 }
 Change = tuple[Literal["trip", "release", "gate", "balance"], str | None, int | None, str, str]
 
@@ -97,6 +98,7 @@ class Narrator:
         for bit, (name, why) in ALARMS.items():
             if bit & state.alarms & ~before.alarms:
                 until = _UNTIL_RESTART if bit & supervisor.LATCHING else _UNTIL_READ
+                until = "it is below that again" if bit == supervisor.OVERFULL_CELL else until
                 yield "trip", name, None, why, until
         for fault in self._faults:
             if self._bits[fault.name] & before.faults & ~state.faults:
@@ -112,6 +114,8 @@ class Narrator:
             return f"it comes with {fault.trips_with.replace('_', ' ')}", None
         clauses = self._met(fault.trip, before, state)
         why, cell = self._wording.evidence(clauses, state.readings, self._first_cell)
+        if before.alarms & ~state.alarms & supervisor.STARTING and fault.trip_after:
+            return f"{why} at power-on", cell
         return why + self._wording.delay(fault), cell
 
     def _met(self, rule: Rule, before: State, state: State) -> Alternative:

@@ -13,18 +13,24 @@ from cellward_tools.errors import InputError
 from cellward_tools.events import Event
 from cellward_tools.fake.circuit import Circuit, Flaws
 from cellward_tools.fake.pace import pace_for
+from cellward_tools.fake.parts import Parts
 from cellward_tools.fake.port import FakePort
 from cellward_tools.protectors.base import Setup
 from cellward_tools.protectors.narrator import Narrator, State
 from cellward_tools.tables import firmware_tables
 
 _LONGEST_WARM_UP_US = 2_000_000
-_QUIET_AFTER_US = 100_000  # several scans
+_QUIET_AFTER_US = 150_000  # several scans, and more than `backoff.STRAIGHT_US`
 _QUIET_AFTER_TAP_TESTS_US = 1_000_000  # and an odd and an even open-wire test
 
 
 class BoardProtector:
-    """With `skip_quiet`, time in which nothing changes and no timer runs is not simulated."""
+    """With `skip_quiet`, time in which nothing changes and no timer runs is not simulated.
+
+    It runs on, as a board on USB does, when the firmware cuts its own supply.
+    """
+
+    _is_on_usb = True
 
     def __init__(
         self,
@@ -41,24 +47,30 @@ class BoardProtector:
         self.circuit = Circuit(setup, board, flaws)
         self.port = FakePort(self.circuit, self.chip_tables, runtime or board.runtimes[0])
         self.port.on_cut = self._note_cut
-        self.loop = Loop(self.chip_tables, self.board_tables, self.port)
-        self.pace = pace_for(self.loop, self.port, self.board_tables)
+        self.parts = Parts(self.circuit, self.port.i2c, bool(self.board_tables["thermistor_uv"]))
         self.chores: Callable[[], object] | None = None  # without these, it only keeps the bus
-        self._bus_keeper = BusKeeper(self.loop, self.port)
-        self._entries_seen = 0
         self.skip_quiet = skip_quiet
         self.now_us = 0
         self.events: list[Event] = []
-        self._narrator = Narrator(setup.chip, setup.sense_mohm, State.at_start(setup.chip, True))
         self._ahead_us = 0  # of the log's clock over the board's
         self._coming: deque[tuple[float, State]] = deque()  # a pass may end after `now_us`
         self._quiet_from_us = 0.0
+        self._switch_on()
         self._quiet_after_us = _QUIET_AFTER_TAP_TESTS_US if self.loop.taps else _QUIET_AFTER_US
         self._sense_uv = 0
         if not setup.cold_start:
             self._warm_up()
         self._ahead_us += start_us - self.now_us
         self.now_us = start_us
+
+    def _switch_on(self) -> None:
+        chip = self.setup.chip
+        self.loop = Loop(self.chip_tables, self.board_tables, self.port)
+        self.pace = pace_for(self.loop, self.port, self.board_tables)
+        self._bus_keeper = BusKeeper(self.loop, self.port)
+        self._narrator = Narrator(chip, self.setup.sense_mohm, State.at_start(chip, True))
+        self._entries_seen = 0
+        self._switched_on_us = self.port.i2c.now_us
 
     def _warm_up(self) -> None:
         self.apply(Conditions((resting_cell_v(self.setup.chip),)))
@@ -88,6 +100,8 @@ class BoardProtector:
         """Call after changing the fake hardware directly."""
         at_us = self.now_us - self._ahead_us
         self.port.changed(at_us)
+        if self.port.i2c.now_us == self._switched_on_us:
+            self.circuit.settle()
         self._sense_uv = round(self.circuit.flow.sense_v * 1e6) or self._sense_uv
         self._quiet_from_us = at_us + self._quiet_after_us
 
@@ -100,8 +114,11 @@ class BoardProtector:
         port, bus, loop, step = self.port, self.port.i2c, self.loop, self.pace.step
         end_us = time_us - self._ahead_us
         while bus.now_us < end_us:
-            if port.circuit.comparator:
-                port.run_guard(bus.now_us)
+            if port.powered_down and not self._is_on_usb:
+                time_us = int(bus.now_us) + self._ahead_us
+                end_us = time_us - self._ahead_us
+                break
+            port.run_guard(bus.now_us)
             began_us = bus.now_us
             step()
             if self._entries_seen != loop.journal.count:
@@ -122,9 +139,23 @@ class BoardProtector:
         self.now_us = max(self.now_us, time_us)
 
     def _is_quiet(self) -> bool:
-        engine = self.loop.engine
-        busy = engine.timing or engine.is_balancing or self.port.i2c.before_transfer
-        return not busy and not self.loop.alarms
+        bus = self.port.i2c
+        return not (self.is_counting or bus.before_transfer or bus.fails_once)
+
+    @property
+    def is_counting(self) -> bool:
+        """Whether the firmware will do something even if nothing changes."""
+        loop, engine = self.loop, self.loop.engine
+        if engine.timing or engine.is_balancing or loop.terminals.leaking & ~loop.supervisor.welded:
+            return True
+        is_charging = -engine.readings[signals.SENSE] > self.board_tables["useful_charge_uv"]
+        level = "recovered_uv" if loop.faults & self.chip_tables["empty_faults"] else "empty_uv"
+        is_empty = min(engine.readings[signals.CELL_1 :]) < self.chip_tables[level]
+        will_sleep = loop.faults & self.chip_tables["sleep_fault"] or (is_empty and not is_charging)
+        return bool(
+            loop.alarms & (supervisor.PASSING | supervisor.STARTING)
+            or (will_sleep and not self._is_on_usb and not self.port.powered_down)
+        )
 
     def _note_entries(self, since_us: float) -> None:
         ring, at_us = self.loop.journal, max(since_us, self.port.driven_us)
@@ -136,17 +167,21 @@ class BoardProtector:
 
     def _note_cut(self, at_us: float, reason: int) -> None:
         """The gate is off now. The loop learns of it a pass later, which is then no news."""
-        state = (self._coming[-1][1] if self._coming else self._narrator.state)._replace(
-            gates=self.circuit.gates
-        )
         readings = list(self.loop.engine.readings)
         readings[signals.SENSE] = self._sense_uv
-        if reason == signals.GUARD_SHORT:
-            faults = state.faults | self.chip_tables["short_fault"]
-            state = state._replace(faults=faults, readings=readings)
-        else:
-            state = state._replace(alarms=state.alarms | supervisor.LOOP_STALLED)
-        self._coming.append((at_us, state))
+
+        def with_cut(state: State) -> State:
+            state = state._replace(gates=state.gates & self.circuit.gates)
+            if reason == signals.GUARD_SHORT:
+                faults = state.faults | self.chip_tables["short_fault"]
+                return state._replace(faults=faults, readings=readings)
+            return state._replace(alarms=state.alarms | supervisor.LOOP_STALLED)
+
+        # A pass may have decided something that reaches the pins only after the cut.
+        earlier = [each for each in self._coming if each[0] <= at_us]
+        later = [(then_us, with_cut(state)) for then_us, state in self._coming if then_us > at_us]
+        state = earlier[-1][1] if earlier else self._narrator.state
+        self._coming = deque([*earlier, (at_us, with_cut(state)), *later])
 
     def _tell_until(self, board_us: float) -> None:
         while self._coming and self._coming[0][0] <= board_us:

@@ -1,0 +1,51 @@
+"""A fake board that only its pack supplies. When it cuts that supply, it stops until woken."""
+
+from cellward_tools.boards import Board
+from cellward_tools.conditions import Conditions
+from cellward_tools.events import Event
+from cellward_tools.protectors.base import Setup
+from cellward_tools.protectors.on_board import BoardProtector
+
+_WAKES_ABOVE_V = 0.999  # of a charger over the pack; see the boards' supply sheet
+
+
+class PackPoweredProtector(BoardProtector):
+    def __init__(self, setup: Setup, board: Board) -> None:
+        self.is_powered = True
+        self._is_on_usb = "sleep" not in board.pins  # such a board cannot cut its supply either
+        super().__init__(setup, board)
+
+    def apply(self, conditions: Conditions) -> None:
+        before = self.circuit.conditions
+        super().apply(conditions)
+        now = self.circuit.conditions
+        is_new_charger = not _wakes(before) or now.current_a > before.current_a
+        if not self.is_powered and _wakes(now) and is_new_charger:
+            self.power_cycle()
+
+    def run_until(self, time_us: int) -> None:
+        if self.is_powered:
+            super().run_until(time_us)
+            if self.port.powered_down and not self._is_on_usb:
+                self._switch_off("the board cut its own supply")
+        if not self.is_powered:
+            self._ahead_us += time_us - self.now_us
+            self.now_us = time_us
+
+    def power_cycle(self) -> None:
+        if self.is_powered:
+            self._switch_off("the board lost its supply")
+        self.is_powered = True
+        self._switch_on()
+        self.disturb()
+
+    def _switch_off(self, why: str) -> None:
+        self.is_powered = False
+        self.port.lose_power()
+        self._coming.clear()
+        self._narrator.state = self._narrator.state._replace(gates=0, balancing=0)
+        self.events.append(Event(self.now_us / 1e6, "gate", None, None, False, False, (), why))
+
+
+def _wakes(now: Conditions) -> bool:
+    return now.has_charger and now.open_circuit_charger_v - sum(now.cell_v) > _WAKES_ABOVE_V
