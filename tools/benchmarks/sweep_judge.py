@@ -1,0 +1,165 @@
+"""Judges a board by the ideal chip at both ends of its tolerances.
+
+A missed cut is one that the most lenient chip has made and the board has not. A dropped load is a
+cut by the board that the strictest chip has not made.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from benchmarks.sweep_cases import Case, delay_ends, fitted, level_ends, limits_of
+from cellward.signals import BOTH, CELL_1, CHG, DSG
+from cellward_tools.boards.check import check_board
+from cellward_tools.boards.report import Pulse
+from cellward_tools.chips import load_chip
+from cellward_tools.conditions import Conditions
+from cellward_tools.events import Event
+from cellward_tools.fake.circuit import Flaws
+from cellward_tools.protectors import Protector, Setup
+from cellward_tools.protectors.ideal import IdealProtector
+from cellward_tools.protectors.on_board import BoardProtector
+
+RIGHT, MISSED, DROPPED, UNSEEN_GAPS = "right", "missed cut", "dropped load", "unseen gaps"
+STRICT, LENIENT = 0, 1
+# With any other part broken, an alarm is right to drop the load.
+_HARMLESS = ("", "i2c-glitch", "dead-comparator", "welded-chg", "welded-dsg", "stuck-gate")
+_GLITCH_EVERY_US = 47_000
+_TAP_OHM = 2.0
+
+
+class Verdict(NamedTuple):
+    word: str
+    spare: float  # of the lenient chip's time that the board did not use; 1 if that chip never cut
+    cut: Event | None
+
+
+@cache
+def corner(chip: str, end: int) -> Setup:
+    """Every level and delay on the current or a cell at its STRICT or LENIENT end."""
+    settings: dict[str, float] = {}
+    for limit in limits_of(chip).values():
+        assert limit.fault.trip_after
+        settings[limit.setting.name] = level_ends(limit)[end]
+        settings[limit.fault.trip_after.name] = delay_ends(limit.fault.trip_after)[end]
+    loaded = load_chip(chip, settings)
+    if end == LENIENT:  # a cut is due once the input has been past its own level for the delay
+        loaded = replace(loaded, faults=tuple(replace(f, counted_from=None) for f in loaded.faults))
+    return replace(fitted(chip)[0], chip=loaded)
+
+
+@cache
+def printed_pulses(chip: str, runtime: str) -> dict[str, Pulse]:
+    setup, board = fitted(chip)
+    report = check_board(board, setup.chip, runtime=runtime)
+    return {pulse.setting.name: pulse for pulse in report.pulses}
+
+
+def lead_in_us(case: Case) -> int:
+    """Long enough for a temperature to trip, balancing to begin, or a broken part to be found."""
+    if case.at_rest().temp_c != (25.0,):
+        return 7_000_000
+    return 3_500_000 if case.part == "open-tap" else 900_000
+
+
+def _cuts(events: list[Event], gates: int) -> Iterator[Event]:
+    return (e for e in events if gates & ~(CHG * e.chg | DSG * e.dsg) and e.event == "trip")
+
+
+def play(
+    case: Case, protector: Protector, until_us: float, each_row: Callable[[], None] = lambda: None
+) -> list[Event]:
+    """Stops at the chip's first cut of the gate in question. Times count from the wave's start."""
+    start_us, gate = lead_in_us(case), CHG if case.is_charging else DSG
+    protector.apply(case.at_rest())
+    protector.run_until(start_us)
+    first = seen = len(protector.events)
+    names = limits_of(case.chip)
+    for at_us, conditions in case.rows():
+        protector.run_until(start_us + round(min(at_us, until_us)))
+        is_cut = any(e.fault in names for e in _cuts(protector.events[seen:], gate))
+        if is_cut or at_us >= until_us:
+            break
+        seen = len(protector.events)
+        protector.apply(conditions)
+        each_row()
+    else:
+        protector.run_until(start_us + round(min(case.duration_us, until_us)))
+    return [replace(e, time_s=e.time_s - start_us / 1e6) for e in protector.events[first:]]
+
+
+def on_fake(case: Case) -> tuple[int, list[Event]]:
+    """The gates as the wave began, and the events from then on."""
+    flaws = Flaws(adc_clock_error=case.adc_clock_error, tap_ohm=_TAP_OHM)
+    board = BoardProtector(*fitted(case.chip), runtime=case.runtime, flaws=flaws)
+    due_us = [lead_in_us(case) + case.phase * min(_GLITCH_EVERY_US, case.duration_us / 4)]
+    happens_once = case.part in ("i2c-glitch", "adc-reset")
+
+    def mishap() -> None:
+        if happens_once and board.now_us >= due_us[0]:
+            board.parts.set(case.part, broken=True)
+            due_us[0] = board.now_us + (_GLITCH_EVERY_US if case.part == "i2c-glitch" else math.inf)
+
+    if case.part and not happens_once:
+        board.parts.set(case.part, broken=True)
+        board.disturb()
+    events = play(case, board, math.inf, mishap)
+    before = board.events[: len(board.events) - len(events)]
+    return (CHG * before[-1].chg | DSG * before[-1].dsg if before else BOTH), events
+
+
+def _is_past(case: Case, fault: str, now: Conditions) -> bool:
+    limit, mohm = limits_of(case.chip)[fault], fitted(case.chip)[0].sense_mohm
+    on_cell = limit.reading.signal == CELL_1
+    values_mv = [1000 * v for v in now.cell_v] if on_cell else [-now.current_a * mohm]
+    near_mv = level_ends(limit)[STRICT]
+    return any((value_mv > near_mv) == limit.reading.rising for value_mv in values_mv)
+
+
+def _check_warns_of(case: Case, cut: Event) -> bool:
+    """Whether the input was past the limit for as long as `check` says, but for gaps it names."""
+    limit = limits_of(case.chip).get(cut.fault or "")
+    if not (limit and limit.fault.trip_after):
+        return False
+    pulse = printed_pulses(case.chip, case.runtime)[limit.fault.trip_after.name]
+    began_ms, ended_ms, was_past, longest_ms = 0.0, -math.inf, False, 0.0
+    for at_us, now in case.rows():
+        at_ms = min(at_us / 1000, cut.time_s * 1000)
+        ended_ms = at_ms if was_past else ended_ms
+        longest_ms = max(longest_ms, ended_ms - began_ms)
+        if at_ms < at_us / 1000:
+            break
+        was_past = _is_past(case, limit.fault.name, now)
+        if was_past and at_ms - ended_ms > pulse.unseen_gap_ms:
+            began_ms = at_ms
+    else:
+        longest_ms = max(longest_ms, cut.time_s * 1000 - began_ms if was_past else 0)
+    return longest_ms >= pulse.trips_from_ms
+
+
+def judge(case: Case, gates: int, events: list[Event]) -> Verdict:
+    gate, names = CHG if case.is_charging else DSG, limits_of(case.chip)
+    cut = next((e for e in _cuts(events, gate) if e.fault in names or not case.is_on_cell), None)
+    cut_us = cut.time_s * 1e6 if cut else math.inf
+
+    lenient = play(case, IdealProtector(corner(case.chip, LENIENT)), math.inf)
+    latest_us = next((e.time_s * 1e6 for e in _cuts(lenient, gate)), math.inf)
+    then = [CHG * e.chg | DSG * e.dsg for e in events if e.time_s * 1e6 <= latest_us]
+    if latest_us < cut_us and [gates, *then][-1] & gate:
+        return Verdict(MISSED, 0, cut)
+
+    spare = 1 - cut_us / latest_us if cut_us <= latest_us < math.inf else 1
+    first = next(_cuts(events, gates), None)
+    if not first or case.part not in _HARMLESS:
+        return Verdict(RIGHT, spare, cut)
+    opened = gates & ~(CHG * first.chg | DSG * first.dsg)
+    strict = play(case, IdealProtector(corner(case.chip, STRICT)), first.time_s * 1e6 + 1)
+    if next(_cuts(strict, opened), None):
+        return Verdict(RIGHT, spare, cut)
+    return Verdict(UNSEEN_GAPS if _check_warns_of(case, first) else DROPPED, spare, first)
+
+
+def judge_on_fake(case: Case) -> Verdict:
+    return judge(case, *on_fake(case))
