@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from cellward.engine import Engine
     from cellward.supervisor import Supervisor
 
-_FLOOR_UV = 50_000  # most front ends read a reversed cell as about 0 V
+FLOOR_UV = 30_000  # a reversed cell or an open tap reads about 0 V, as a dead cell does
+_LONGEST_FLOOR_S = 3
 _HIGHEST_REAL_UV = 6_000_000
 _AGREEMENT_UV = 500_000  # every cell's error together, and the drop in the power wires
 _READINGS_TO_BE_SURE = 4  # a load step can upset the front end for a scan or two
@@ -35,25 +36,36 @@ class Cells:
         self._verdicts = [0] * (len(engine.readings) - CELL_1)  # each is an alarm, or 0
         self._doubts = [0] * len(self._verdicts)
         self._alarms = 0
+        self._floor_s = 0
+
+    def count_second(self) -> None:
+        is_at_floor = False
+        for index in range(len(self._verdicts)):
+            is_at_floor = is_at_floor or self._engine.readings[CELL_1 + index] <= FLOOR_UV
+        self._floor_s = min(self._floor_s + 1, _LONGEST_FLOOR_S) if is_at_floor else 0
 
     def read(self, index: int, cell_uv: int) -> None:
         engine = self._engine
         signal = CELL_1 + index
         self.sum_uv += cell_uv - engine.readings[signal]
         engine.read(signal, cell_uv)
-        if self.unsure or self._alarms or not _FLOOR_UV < cell_uv <= HIGHEST_CELL_UV:
+        if self.unsure or self._alarms or not FLOOR_UV < cell_uv <= HIGHEST_CELL_UV:
             self._weigh(index, self._verdict_on(cell_uv))
 
     def _verdict_on(self, cell_uv: int) -> int:
-        excess_uv = self.sum_uv - self.pack_uv if self._has_pack else 0
-        if cell_uv <= _FLOOR_UV:
-            return IMPLAUSIBLE_CELL if min(cell_uv, cell_uv - excess_uv) < LOWEST_CELL_UV else 0
-        if cell_uv <= HIGHEST_CELL_UV:
+        if FLOOR_UV < cell_uv <= HIGHEST_CELL_UV:
             return 0
-        # With no pack voltage to ask, believe only wiring that has read a healthy cell before.
-        can_tell = self._has_pack or not self._supervisor.alarms & STARTING
-        is_real = can_tell and cell_uv <= _HIGHEST_REAL_UV and excess_uv < _AGREEMENT_UV
-        return OVERFULL_CELL if is_real else IMPLAUSIBLE_CELL
+        if not LOWEST_CELL_UV <= cell_uv <= _HIGHEST_REAL_UV:
+            return IMPLAUSIBLE_CELL
+        is_low = cell_uv <= FLOOR_UV
+        if self._has_pack:
+            excess_uv = self.sum_uv - self.pack_uv
+            is_real = excess_uv < (cell_uv - LOWEST_CELL_UV if is_low else _AGREEMENT_UV)
+        else:
+            # Believe only wiring that has read a healthy cell, and 0 V only for a moment: a
+            # charger lifts a real cell from there at once.
+            is_real = not self._supervisor.alarms & STARTING and self._floor_s < _LONGEST_FLOOR_S
+        return IMPLAUSIBLE_CELL if not is_real else 0 if is_low else OVERFULL_CELL
 
     def _weigh(self, index: int, verdict: int) -> None:
         """A cell's verdict changes only after several readings in a row that go against it."""

@@ -21,6 +21,7 @@ from cellward.scanner import Scanner
 from cellward.signals import (
     BOTH,
     CELL_1,
+    CHARGER,
     CLOCK_MASK,
     COLDEST,
     CTL,
@@ -42,6 +43,7 @@ from cellward.supervisor import (
     RULES_JAMMED,
     STARTING,
     THERMISTOR_FAULT,
+    UNSEEING,
     Supervisor,
 )
 from cellward.supply import Supply
@@ -87,6 +89,7 @@ class Loop:
         self._short_fault: int = chip["short_fault"]
         self._cell_faults: int = chip["cell_faults"]
         self._limit_faults: int = chip["limit_faults"]
+        self._chip_reads_taps = len(chip["levels"][OPEN_TAP]) > 2  # the two ends are always there
         self._thermistor_uv: tuple[int, ...] = board["thermistor_uv"]
         self._has_pins: bool = board["has_control_pins"]
         self._pins = PINS_AT_REST
@@ -108,10 +111,10 @@ class Loop:
 
         # Decide.
         supervisor.step(elapsed_us, self.terminals.leaking)
-        if supervisor.alarms & STARTING:
-            self._start_when_sure()
-        else:
+        if not supervisor.alarms & STARTING or self._has_started():
             engine.step(elapsed_us)
+        if self.alarms and self.alarms & ~supervisor.alarms & UNSEEING:
+            self._trip_crossed_limits()
         if engine.jammed:
             supervisor.alarm(RULES_JAMMED)
 
@@ -131,7 +134,7 @@ class Loop:
                 to_bleed = 0
             taps.step(to_bleed, self.now_us)
             if taps.open_tap or engine.readings[OPEN_TAP]:
-                self._take_open_tap(taps.open_tap)
+                self._take_open_tap(taps)
         return elapsed_us
 
     def note_status(self, start: int) -> None:
@@ -142,6 +145,9 @@ class Loop:
         """Gates and balancers off now, and until every input has been read afresh."""
         self.supervisor.alarm(PAUSED)
         self._drive(0)
+        self.terminals.gates_changed(0, self.now_us)  # or "no load" would count all through it
+        if not self.alarms & STARTING:
+            self.engine.step(0)
         if self.taps:
             self.taps.restart(self.now_us)
 
@@ -165,23 +171,24 @@ class Loop:
         while uptime_us >= 1_000_000:
             uptime_us -= 1_000_000
             self.uptime_s += 1
+            self.cells.count_second()
             hardware.power_down(self.supply.count_second(self.faults, self.gates))
         self.uptime_us = uptime_us
         return elapsed_us
 
-    def _start_when_sure(self) -> None:
-        """A limit that is already crossed gets no delay, or each restart would grant one more."""
+    def _has_started(self) -> bool:
+        """Ends STARTING once every input has been read and believed."""
         supervisor = self.supervisor
-        if not supervisor.has_read_all or supervisor.alarms & PASSING or self.cells.unsure:
-            return
-        taps_are_ready = True
+        is_sure = supervisor.has_read_all and not (supervisor.alarms & PASSING or self.cells.unsure)
         if self.taps:
-            taps_are_ready = self.taps.is_ready()
-        if not taps_are_ready:
-            return
-        self.engine.step(0)
+            is_sure = is_sure and self.taps.is_ready()
+        if is_sure:
+            supervisor.alarms &= ~STARTING
+        return is_sure
+
+    def _trip_crossed_limits(self) -> None:
+        """With no delay, or each restart and each loose wire would grant one more."""
         self.engine.trip(self.engine.timing & self._limit_faults)
-        supervisor.alarms &= ~STARTING
 
     def _take_reading(self, signal: int, value: int, age_us: int) -> None:
         self.supervisor.unread &= ~(1 << signal)
@@ -199,7 +206,7 @@ class Loop:
             if value >= supply.empty_uv:
                 supply.not_empty |= 1 << index
             else:
-                supply.note_charge(self.engine.readings[SENSE])
+                supply.note_charge(self.engine.readings[SENSE], self.engine.readings[CHARGER])
         elif signal == VM:
             self.engine.read(PACK, self.cells.sum_uv)
             self.terminals.read_vm(value, self.cells.sum_uv, self.now_us, age_us)
@@ -217,15 +224,29 @@ class Loop:
         self.engine.read(HOTTEST, temperature_mc)
         self.engine.read(COLDEST, temperature_mc)
 
-    def _take_open_tap(self, tap: int) -> None:
-        self.engine.read(OPEN_TAP, tap)
-        if tap and self.engine.gates and self.alarms & IMPLAUSIBLE_CELL:
-            self.supervisor.alarm(IMPLAUSIBLE_CELL)  # stay off until the engine takes over
+    def _take_open_tap(self, taps: Taps) -> None:
+        engine = self.engine
+        if taps.open_tap:
+            engine.read(OPEN_TAP, taps.open_tap)
+            # Stay off until the chip's own rule cuts, or for good if it has none.
+            is_waiting = (
+                engine.gates and self.alarms & (IMPLAUSIBLE_CELL | STARTING) == IMPLAUSIBLE_CELL
+            )
+            if is_waiting or not self._chip_reads_taps:
+                self.supervisor.alarm(IMPLAUSIBLE_CELL)
+            if taps.lowest_hidden_uv() < self.supply.empty_uv:
+                self.supply.not_empty = 0
+        elif taps.is_ready():  # it is mended, and its two cells have been read again
+            engine.read(OPEN_TAP, 0)
+            if not self.alarms & STARTING:
+                engine.step(0)
+                self._trip_crossed_limits()
 
     def _take_pins(self, pins: int) -> None:
+        if (pins ^ self._pins) >> (LSW - CTL):
+            for backoff in self._backoffs:
+                backoff.wait(0)  # turning the key must still release an overcurrent
         self._pins = pins
-        for backoff in self._backoffs:
-            backoff.wait(0)  # a key is a person's order, and must work at once
         for signal in range(CTL, LSW + 1):
             self.engine.read(signal, pins >> (signal - CTL) & 1)
 

@@ -23,6 +23,8 @@ BLIND = ~(STUCK_FET | OVERFULL_CELL)
 LATCHING = STUCK_FET | RULES_JAMMED | BAD_SETTINGS  # these stand until the board restarts
 # These end once every input has been read again and nothing has gone wrong for RECOVERY_US.
 PASSING = ~(LATCHING | STARTING | OVERFULL_CELL)
+# Under these, a cell or the temperature may have been past its limit for any time, unseen.
+UNSEEING = STARTING | STALE_READINGS | BUS_DEAD | IMPLAUSIBLE_CELL | THERMISTOR_FAULT
 
 LOWEST_CELL_UV = -300_000  # beyond these, a reading is not of a healthy cell
 HIGHEST_CELL_UV = 4_950_000

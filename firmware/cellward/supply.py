@@ -1,6 +1,6 @@
 """Says when the board should cut its own supply. Awake, it would go on draining an empty pack."""
 
-from cellward.signals import CHG
+from cellward.signals import CHG, PRESENT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,9 +29,9 @@ class Supply:
         self._empty_s = 0
         self._asleep_s = 0
 
-    def note_charge(self, sense_uv: int) -> None:
-        """Call with each reading of an empty cell."""
-        surplus_uv = -sense_uv - self._useful_uv
+    def note_charge(self, sense_uv: int, charger: int) -> None:
+        """Call with each reading of an empty cell. The shunt's offset alone is no charge."""
+        surplus_uv = (-sense_uv if charger == PRESENT else 0) - self._useful_uv
         self._surplus_uv += max(-_MOST_SURPLUS_UV, min(surplus_uv, _MOST_SURPLUS_UV))
 
     def count_second(self, faults: int, gates: int) -> bool:

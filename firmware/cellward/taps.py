@@ -24,6 +24,7 @@ UNUSABLE = -(1 << 29)
 BETWEEN_PROBES_US = 260_000
 _ODD_CELLS = 0b1010101
 _JUMP_UV = 800_000  # more than 10 ohms of wire could explain
+_FULL_UV = 4_250_000
 _LOWEST_LIVE_UV = 1_000_000
 _COLLAPSED_UV = 500_000
 
@@ -68,11 +69,18 @@ class Taps:
         self._true_uv[index] = cell_uv
         tap = self.open_tap
         if tap and tap - 1 <= index <= tap:
-            # The two cells at an open tap read nonsense, but their sum is still about right.
+            # The two cells at an open tap read nonsense, but their sum is about right. The gates
+            # are off, so this stand-in only keeps false trips out of the record.
             if tap == len(self._true_uv):
                 return self._true_uv[tap - 2]
             return (self._true_uv[tap - 1] + self._true_uv[tap]) >> 1
         return cell_uv
+
+    def lowest_hidden_uv(self) -> int:
+        """The least that a cell at the open tap can be: its neighbour may be full."""
+        if self.open_tap == len(self._true_uv):
+            return self._top_from_pack_uv()
+        return self._true_uv[self.open_tap - 1] + self._true_uv[self.open_tap] - _FULL_UV
 
     def step(self, to_bleed: int, now_us: int) -> None:
         """Move on if it is time. MEASURING comes between any two other states."""
@@ -136,10 +144,14 @@ class Taps:
         # The top cell has no neighbour to jump. Only the pack's voltage tells it from a dead cell.
         if not self._to_probe >> top or shifted_uv[top] >= _COLLAPSED_UV:
             return 0
+        top_uv = max(self._top_from_pack_uv(), true_uv[top] - shifted_uv[top])
+        return top + 1 if top_uv > 2 * _JUMP_UV else 0
+
+    def _top_from_pack_uv(self) -> int:
         top_uv = self.pack_uv
-        for index in range(top):
-            top_uv -= true_uv[index]
-        return top + 1 if max(top_uv, true_uv[top] - shifted_uv[top]) > 2 * _JUMP_UV else 0
+        for index in range(len(self._true_uv) - 1):
+            top_uv -= self._true_uv[index]
+        return top_uv
 
     def _seems_live(self, index: int) -> bool:
         true_uv = self._true_uv[index]

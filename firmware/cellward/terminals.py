@@ -31,7 +31,7 @@ _CURRENT_UV = 3_000
 
 class Terminals:
     def __init__(self, engine: "Engine", tables: "dict[str, Any]") -> None:
-        self.has_flowed = False  # set by any current that the shunt can tell from none
+        self.was_used = False  # set by any sign of a current that opening the gates would stop
         self._engine = engine
         self._zero_uv = min(tables["sense_zero_uv"], _CURRENT_UV)
         self._charger_below_uv: int = tables["vm_charger_below_uv"]
@@ -54,7 +54,7 @@ class Terminals:
             return
         attached = -1
         if abs(sense_uv) > self._zero_uv:
-            self.has_flowed = True
+            self.was_used = True
             attached = (
                 LOAD if sense_uv > _CURRENT_UV else CHARGER if sense_uv < -_CURRENT_UV else -1
             )
@@ -74,6 +74,9 @@ class Terminals:
             attached = LOAD if loaded else CHARGER if vm_uv < self._charger_below_uv else -1
             if attached != self._attached:
                 self._tell(attached)
+            # A charger can hide a load, so it counts even with CHG off.
+            if (attached == CHARGER and self._gates) or (attached == LOAD and self._gates & DSG):
+                self.was_used = True
         # A charger sags while it delivers current, so keep the most that it has shown.
         if self._attached == CHARGER and pack_uv - vm_uv > engine.readings[CHARGER_VOLTAGE]:
             engine.read(CHARGER_VOLTAGE, pack_uv - vm_uv)

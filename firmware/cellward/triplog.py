@@ -7,7 +7,7 @@ import struct
 from array import array
 
 from cellward import journal
-from cellward.signals import ABSENT, BOTH, CELL_1, CHARGER, COLDEST, DSG, LOAD, UNKNOWN
+from cellward.signals import BOTH, CELL_1, CHARGER, CLOCK_MASK, COLDEST, DSG
 from cellward.store import SEAL_BYTES, unseal
 from cellward.supervisor import BUS_DEAD, LOOP_STALLED, PAUSED, STALE_READINGS, STARTING
 
@@ -47,6 +47,7 @@ _REPEAT_S = 60
 _WAKING_S = 5
 _REST_S = 3
 _IDLE_S = 10
+_LOOK_US = 200_000
 _LOOK_AGAIN_S = 600
 _AFTERMATH = LOOP_STALLED | STALE_READINGS  # of a pause, a dead bus, or each other
 
@@ -85,7 +86,7 @@ class TripLog:
         records = self.records
         ring = loop.journal
         entries = ring.entries
-        readings = loop.engine.readings
+        terminals = loop.terminals
         sleep = tables["sleep_fault"]
         self.allowed = BOTH
         look_s = 0
@@ -133,8 +134,8 @@ class TripLog:
                 self._credited_s = now_s
                 self.credit = min(self.credit + 1, MOST_CREDIT)
             gates = loop.gates
-            has_flowed = loop.terminals.has_flowed
-            loop.terminals.has_flowed = False
+            was_used = terminals.was_used
+            terminals.was_used = False
             # If the supply is about to be cut, one write more is allowed.
             asleep = self._faults & sleep
             is_last_chance = loop.supply.is_giving_up
@@ -142,11 +143,7 @@ class TripLog:
                 self.rest_from_s = now_s
             elif is_last_chance:
                 yield WRITE
-            elif (
-                (gates == BOTH and has_flowed)
-                or (gates and (loop.engine.timing or readings[CHARGER] != ABSENT))
-                or (gates & DSG and readings[LOAD] != ABSENT)
-            ):
+            elif gates and (was_used or loop.engine.timing):
                 self.rest_from_s = now_s
             elif gates != BOTH:
                 if now_s - self.rest_from_s >= _REST_S - bool(asleep):
@@ -155,10 +152,10 @@ class TripLog:
                 # The shunt cannot see a small current, but once CHG is off VM shows a charger or a
                 # load. A load runs on through the body diode.
                 self.allowed = DSG
-                while loop.gates == BOTH or (readings[LOAD] == UNKNOWN and not loop.alarms):
+                began_us = loop.now_us
+                while not terminals.was_used and (loop.now_us - began_us) & CLOCK_MASK < _LOOK_US:
                     yield AGAIN
-                is_bare = readings[LOAD] == ABSENT and readings[CHARGER] == ABSENT
-                if is_bare and loop.gates == DSG and not loop.engine.timing:
+                if loop.gates == DSG and not (terminals.was_used or loop.engine.timing):
                     yield WRITE
                 else:
                     look_s = now_s + _LOOK_AGAIN_S

@@ -169,6 +169,18 @@ def test_the_cells_settle_as_fast_as_stated(name):
     assert 0.8 * stated_us < measure.cell_lag_us(circuit) <= stated_us
 
 
+def test_the_fakes_filter_is_the_circuits():
+    circuit = circuit_of("pico-7s")
+    result = transient(Bench(circuit, pack(circuit, 4.2), {"BAL3": step(0, 1)}), 0.012)
+    volts = result.reading(circuit.board.channel("cell3"))
+    left = (volts - volts[-1]) / (volts[0] - volts[-1])
+    filter_s = circuit.board.tolerances["cell3"].time_constant_us / 1e6
+    for time_s in (0.005, circuit.board.tap_settle_us / 1e6):
+        assert np.interp(time_s, result.time_s, left) == pytest.approx(
+            np.exp(-time_s / filter_s), abs=0.003
+        )
+
+
 def test_the_open_wire_probe_shows_within_the_time_that_the_firmware_waits():
     circuit = circuit_of("pico-7s")
     board = circuit.board
@@ -178,6 +190,7 @@ def test_the_open_wire_probe_shows_within_the_time_that_the_firmware_waits():
     below, above, bled = (result.reading(board.channel(f"cell{n}")) for n in (4, 5, 2))
     assert below[-1] - below[0] > 1.6  # twice the jump that the firmware asks for
     assert above[-1] - above[0] < -1.6
+    assert min(below[0], above[-1]) < 1.0 or max(below[-1], above[0]) > 4.95  # no ripple does that
     bleed_a = (result["cell2"] - result["VC2"])[-1] / 0.27  # through the tap's wire and fuse
     assert bleed_a == pytest.approx(3.6 / board.bleed_ohm, rel=0.05)
     assert bled[-1] == pytest.approx((result["VC2"] - result["VC1"])[-1], abs=0.001)

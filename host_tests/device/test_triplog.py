@@ -4,9 +4,12 @@ import pytest
 
 from cellward import link, triplog
 from cellward.signals import BOTH, CHG, DSG
+from cellward_tools.boards import load_board
 from cellward_tools.chips import load_chip
+from cellward_tools.device.fake import FakeBoard
 from cellward_tools.device.trips import clear_log, read_log, save_log
 from cellward_tools.errors import InputError
+from cellward_tools.protectors import Setup
 from host_tests.device.rig import overload, record_saves, restarted, skip_ahead, started
 
 
@@ -233,3 +236,91 @@ def test_a_trip_that_nobody_has_read_is_not_cleared():
     with pytest.raises(InputError, match="tripped again"):
         clear_log(device, log)
     assert fake.chores.log.count == 1
+
+
+def gates_seen(fake, seconds, changes, hz=50, duty=0.3):
+    """While the conditions swing between two sets of changes."""
+    first = len(fake.protector.events)
+    for _ in range(round(seconds * hz)):
+        for share, change in zip((duty, 1 - duty), changes, strict=True):
+            fake.change(**change)
+            fake.run_for(share / hz)
+    return {(event.chg, event.dsg) for event in fake.protector.events[first:]}
+
+
+def with_a_trip_waiting(chip):
+    fake = started(chip)
+    fake.change(current_a=-500.0)
+    fake.run_for(0.01)
+    fake.change(current_a=0.0)
+    fake.run_for(0.2)
+    assert (fake.chores.log.count, fake.loop.gates) == (1, BOTH)
+    return fake
+
+
+@pytest.mark.parametrize(
+    ("chip", "changes", "allowed"),
+    [
+        ("SIT8997A", [{"current_a": 0.4}] * 2, set()),
+        # The shunt cannot see these, so CHG opens for a look; DSG stays on.
+        ("SIT8997A", [{"current_a": 0.05}] * 2, {(False, True), (True, True)}),
+        ("SIT8997A", [{"charger": True, "load": True}] * 2, {(False, True), (True, True)}),
+        ("SIT2122", [{"current_a": -0.4}, {"current_a": 0.0}], {(False, True), (True, True)}),
+    ],
+    ids=["small charge", "tiny charge", "charger and load", "small chopped load"],
+)
+def test_no_save_interrupts_a_current(chip, changes, allowed):
+    fake = with_a_trip_waiting(chip)
+    assert gates_seen(fake, 12, changes) == allowed
+    assert not fake.port.files
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [[{"charger": True, "load": True}] * 2, [{"current_a": -0.5}, {"current_a": 0.0}]],
+    ids=["a charger that hides a load", "chopped load"],
+)
+def test_no_save_opens_the_gate_that_is_left(changes):
+    fake = started()
+    fake.change(cell_v=(4.35,))
+    assert gates_seen(fake, 8, changes) == {(False, True)}
+
+
+def test_a_save_does_not_release_a_chopped_short():
+    fake = started("SIT8997A")
+    seen = gates_seen(fake, 4, [{"current_a": -100.0}, {"current_a": 0.0}], hz=77, duty=0.1)
+    assert "trips" in fake.port.files
+    assert seen == {(False, False)}
+
+
+@pytest.mark.parametrize("chip", ["S7", "SIT8997A"])
+def test_each_trip_makes_one_record_with_its_reason(chip):
+    fake = started(chip)
+    fake.change(current_a=-1.3 * {"S7": 3, "SIT8997A": 20}[chip])
+    fake.run_for(1.2)
+    (trip,) = read_log(fake.connect()).trips
+    assert [event.fault for event in trip.events] == ["discharge_overcurrent"]
+
+
+def test_a_dead_bus_makes_one_record():
+    fake = started()
+    fake.protector.parts.set("stuck-sda", broken=True)
+    fake.run_for(0.5)
+    assert [fault for fault, *_ in told(fake)] == ["bus_dead"]
+
+
+def test_a_limit_crossed_at_power_on_is_recorded_as_that():
+    fake = FakeBoard(Setup.of(load_chip("S7")), load_board("pico-1s"))
+    fake.change(cell_v=(4.6,))
+    fake.run_for(0.2)
+    assert told(fake) == [("overcharge", 1, "cell 1 at 4.600 V was above 4.400 V at power-on")]
+
+
+def test_a_trip_is_saved_before_a_weak_charger_loses_the_board_its_supply():
+    fake = started("S7")
+    fake.change(cell_v=(2.5,), current_a=0.005, charger=True)
+    fake.run_for(0.2)
+    fake.loop.supply._empty_s = 40
+    while not fake.port.powered_down:
+        fake.run_for(0.1)
+    assert [fault for fault, *_ in told(restarted(fake))] == ["overdischarge"]

@@ -78,9 +78,9 @@ def _sense_zero_uv(board: Board) -> int:
 
 
 def _useful_charge_uv(setup: Setup, board: Board, chip: Tables) -> int:
-    """Enough to be seen, and to make up for what the board takes from an empty pack."""
+    """Enough to make up for what the board takes from an empty pack."""
     awake_a = 1000 * board.drain.awake_mw / (chip["empty_uv"] * setup.cells) if board.drain else 0
-    return max(_sense_zero_uv(board), min(round(awake_a * setup.sense_mohm * 1000), 10**8))
+    return min(round(awake_a * setup.sense_mohm * 1000), LARGEST_READING >> 4)
 
 
 def _check_fit(setup: Setup, board: Board, runtime: str) -> None:

@@ -165,12 +165,14 @@ class _Check:
                 )
 
     def pulses(self) -> Iterator[Pulse]:
-        """For each delay that the loop times on the current or on a cell."""
+        """For each delay on the current or on a cell."""
         sampled = {signals.SENSE, *range(signals.CELL_1, signals.CELL_1 + self.setup.cells)}
         for timer in timers_of(self.chip):
-            is_sampled = not timer.is_guarded or self.board.guard == "none"
-            if timer.column == TRIP and is_sampled and timer.inputs(self.setup.cells) <= sampled:
+            if timer.column == TRIP and timer.inputs(self.setup.cells) <= sampled:
                 shortest_us, unseen_us = self.delays.pulse_us(timer, self._set_to_us(timer))
+                is_guarded = timer.is_guarded and self.board.guard != "none"
+                if is_guarded and (guarded_us := self._guarded_us(timer)[0]):
+                    shortest_us = guarded_us.low  # the loop backs it up, and misses gaps too
                 yield Pulse(timer.setting, shortest_us / 1000, unseen_us / 1000)
 
     def changes(self) -> Iterator[str]:

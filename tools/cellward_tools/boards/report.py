@@ -137,7 +137,7 @@ class Report:
     def _pulses(self) -> str:
         rows = [("Pulses", "may trip from", "gaps may go unseen up to")]
         rows += [
-            (pulse.setting.name, f"{pulse.trips_from_ms:.1f} ms", f"{pulse.unseen_gap_ms:.1f} ms")
+            (pulse.setting.name, f"{pulse.trips_from_ms:.4g} ms", f"{pulse.unseen_gap_ms:.1f} ms")
             for pulse in self.pulses
         ]
         meaning = "A chopped load whose gaps go unseen may trip as if it were steady at its peak."

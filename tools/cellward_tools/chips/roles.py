@@ -7,7 +7,7 @@ from typing import Any
 
 from cellward import signals
 from cellward_tools.chips.chip import Chip, Fault
-from cellward_tools.chips.rules import Reading, Rule
+from cellward_tools.chips.rules import Alternative, Reading, Rule
 
 # Whatever a chip says, a cell below the first is empty. The second is for a chip that says nothing.
 LOWEST_EMPTY_UV = 2_000_000
@@ -16,10 +16,21 @@ _NOISE_UV = 10_000  # so that a cell that rests on the level counts as empty
 _OF_THE_PACK = (signals.CELL_1, signals.PACK, signals.HOTTEST, signals.OPEN_TAP)
 
 
+def _levels(clauses: Alternative) -> list[Reading]:
+    """The first is what this way to trip is about. One behind a phrase is only a side condition."""
+    readings = [clause for clause in clauses if isinstance(clause, Reading)]
+    levels = [x for x in readings if x.setting or x.signal == signals.OPEN_TAP]
+    return [level for level in levels if not level.phrase] or levels
+
+
 def _limits(fault: Fault, signal: int) -> list[Reading]:
-    """Each way to trip begins with the level that it is about."""
-    firsts = [clause for clauses in fault.trip for clause in clauses[:1]]
-    return [first for first in firsts if isinstance(first, Reading) and first.signal == signal]
+    return [x for clauses in fault.trip for x in _levels(clauses)[:1] if x.signal == signal]
+
+
+def _empty_levels_uv(fault: Fault) -> list[int]:
+    """A low limit that holds only in the cold, say, does not mean empty."""
+    alone = [levels[0] for levels in map(_levels, fault.trip) if len(levels) == 1]
+    return [x.level for x in alone if x.signal == signals.CELL_1 and not x.rising]
 
 
 def _cell_readings(*rules: Rule) -> list[Reading]:
@@ -38,11 +49,7 @@ def roles(chip: Chip) -> dict[str, Any]:
             if fault.gates and any(x.rising == rising for x in _limits(fault, signals.SENSE))
         )
 
-    lows_uv = {
-        bit: [x.level for x in _limits(fault, signals.CELL_1) if not x.rising]
-        for bit, fault in bits
-        if fault.gates & signals.DSG
-    }
+    lows_uv = {bit: _empty_levels_uv(fault) for bit, fault in bits if fault.gates & signals.DSG}
     empty_faults = sum(bit for bit, levels_uv in lows_uv.items() if levels_uv)
     stated_uv = max((uv for each in lows_uv.values() for uv in each), default=DEFAULT_EMPTY_UV)
     empty_uv = max(stated_uv, LOWEST_EMPTY_UV) + _NOISE_UV

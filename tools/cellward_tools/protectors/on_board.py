@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 
 from cellward import journal, signals, supervisor
+from cellward.cells import FLOOR_UV
 from cellward.chores import BusKeeper
 from cellward.loop import Loop
 from cellward_tools.boards import Board
@@ -149,11 +150,15 @@ class BoardProtector:
         if engine.timing or engine.is_balancing or loop.terminals.leaking & ~loop.supervisor.welded:
             return True
         is_charging = -engine.readings[signals.SENSE] > self.board_tables["useful_charge_uv"]
+        is_charging &= engine.readings[signals.CHARGER] == signals.PRESENT
         level = "recovered_uv" if loop.faults & self.chip_tables["empty_faults"] else "empty_uv"
-        is_empty = min(engine.readings[signals.CELL_1 :]) < self.chip_tables[level]
+        lowest_uv = min(engine.readings[signals.CELL_1 :])
+        is_empty = lowest_uv < self.chip_tables[level]
+        is_empty |= bool(loop.taps and loop.taps.open_tap)  # it may hide an empty cell
         will_sleep = loop.faults & self.chip_tables["sleep_fault"] or (is_empty and not is_charging)
         return bool(
             loop.alarms & (supervisor.PASSING | supervisor.STARTING)
+            or lowest_uv <= FLOOR_UV
             or (will_sleep and not self._is_on_usb and not self.port.powered_down)
         )
 
