@@ -21,7 +21,7 @@ class Backoff:
 
     def __init__(self, engine: "Engine", faults: int) -> None:
         self._engine = engine
-        self._faults = faults
+        self.faults = faults
         self._own_us = tuple(
             (fault, latch.release_us) for fault, latch in engine.latches.items() if fault & faults
         )
@@ -30,9 +30,9 @@ class Backoff:
         self._released_s = -_FORGET_S
 
     def note(self, before: int, after: int, now_us: int, uptime_s: int) -> None:
-        """The engine's faults have changed."""
-        before &= self._faults
-        after &= self._faults
+        """One of these faults has tripped or released."""
+        before &= self.faults
+        after &= self.faults
         if before and not after:
             self._released_us = now_us
             self._released_s = uptime_s

@@ -281,8 +281,8 @@ class Loop:
 
     def _report(self, gates: int, faults: int, alarms: int, balancing: int) -> None:
         moved = gates != self.gates
-        if faults != self.faults:
-            for backoff in self._backoffs:
+        for backoff in self._backoffs:
+            if (faults ^ self.faults) & backoff.faults:
                 backoff.note(self.faults, faults, self.now_us, self.uptime_s)
         self.gates = gates
         self.faults = faults

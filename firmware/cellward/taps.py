@@ -84,23 +84,25 @@ class Taps:
 
     def step(self, to_bleed: int, now_us: int) -> None:
         """Move on if it is time. MEASURING comes between any two other states."""
-        is_probe_due = (now_us - self._probed_us) & CLOCK_MASK > BETWEEN_PROBES_US
-        lasted_us = (now_us - self._began_us) & CLOCK_MASK
-        if self.state == BLEEDING:
-            if is_probe_due or to_bleed != self._bleeding or lasted_us > self._longest_bleed_us:
-                self.restart(now_us)
-        elif self.state == PROBING:
-            if not self._unsettled:
-                self._judge_probe()
-                self._probed_us = now_us
-                self.restart(now_us)
-            elif lasted_us > BETWEEN_PROBES_US:
-                self.restart(now_us)  # readings have stopped: do not bleed blind
-        elif not self._unsettled:
-            if is_probe_due or self._untested:
+        state = self.state
+        if state == MEASURING:
+            if self._unsettled:
+                return
+            if self._untested or (now_us - self._probed_us) & CLOCK_MASK > BETWEEN_PROBES_US:
                 self._enter(PROBING, self._to_probe, now_us)
             elif to_bleed:
                 self._enter(BLEEDING, to_bleed, now_us)
+            return
+        lasted_us = (now_us - self._began_us) & CLOCK_MASK
+        if state == BLEEDING:
+            if to_bleed != self._bleeding or lasted_us > self._longest_bleed_us:
+                self.restart(now_us)
+        elif not self._unsettled:
+            self._judge_probe()
+            self._probed_us = now_us
+            self.restart(now_us)
+        elif lasted_us > BETWEEN_PROBES_US:
+            self.restart(now_us)  # readings have stopped: do not bleed blind
 
     def restart(self, now_us: int) -> None:
         """Stop bleeding, and measure."""

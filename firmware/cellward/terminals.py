@@ -59,7 +59,7 @@ class Terminals:
                 LOAD if sense_uv > _CURRENT_UV else CHARGER if sense_uv < -_CURRENT_UV else -1
             )
         if self._gates != BOTH:
-            self.leaking = self._leaking(sense_uv)
+            self.leaking = self._leaking(sense_uv) if attached > 0 else 0
         elif attached != self._attached:
             self._tell(attached)
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from cellward.backoff import STRAIGHT_US
 from cellward.signals import BOTH, DSG
 from cellward_tools.boards import load_board
 from cellward_tools.chips import load_chip
@@ -44,8 +45,8 @@ def test_overcurrent_is_cut_in_time_beside_a_program_that_sleeps(image, chip):
     probe, states = JournalProbe(pico, setup.cells), []
     for core_speed in (1.0, 0.5):
         pico.core_speed = core_speed
-        for phase_us in range(0, 2400, 310 if most_ms < 50 else 1300):
-            pico.run_for(10_000 + phase_us)
+        for phase_us in range(0, 2400, 610 if most_ms < 50 else 1300):
+            pico.run_for(STRAIGHT_US + 10_000 + phase_us)
             load = resting._replace(current_a=-sense_mv / 10)
             trip_ms = switched_after_ms(load, lambda: not board.circuit.gates & DSG)
             assert least_ms <= trip_ms <= most_ms

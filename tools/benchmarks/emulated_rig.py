@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from cellward import link
+from cellward.backoff import STRAIGHT_US
 from cellward.signals import DSG
 from cellward_tools.boards import load_board
 from cellward_tools.chips import load_chip
@@ -76,15 +77,18 @@ class Rig(EmulatedBoard):
 
     def go_through_trips(self) -> None:
         """An overcurrent, a short circuit, and their releases: 0.56 s."""
-        for conditions in (OVERLOADED, BALANCING, SHORTED, BALANCING):
+        steps = ((OVERLOADED, 110), (BALANCING, 230), (SHORTED, 80), (BALANCING, 140))
+        for conditions, duration_ms in steps:
             self.apply(conditions)
-            self.pico.run_for(140_000)
+            self.pico.run_for(duration_ms * 1000)
 
     def recover(self) -> None:
         self.ask("none")
         self.pico.serial.set_reading(True)
         self.apply(BALANCING)
         self.wait_for_gates()
+        rested_us = self.pico.now_us - self.gate_changes[-1][0]
+        self.pico.run_for(max(STRAIGHT_US + 5_000 - rested_us, 0))  # or the next trip backs off
 
     def stream_status(self) -> None:
         self.pico.serial.write(encode(Line(link.STREAM, (1, 100))))

@@ -28,7 +28,7 @@ ALIASES_HZ = (*(1e6 / 1160 / passes for passes in (0.5, 1, 2, 3, 6, 9)), 3.55, 1
 DUTIES = (0.1, 0.3, 0.5, 0.7, 0.9)
 STATES = ("plain", "plain", "balancing", "hot", "cold")
 TEMPERATURES_C = {"hot": 58.0, "cold": -15.0}
-MOST_ROWS = 6_000  # a case with more is kept less often, in proportion
+MOST_ROWS = 3_000  # a case with more is kept less often, in proportion
 _BURST_CYCLES = 4
 _MARGIN = 0.02  # of the distance from rest, beyond the datasheet's window
 
@@ -39,6 +39,7 @@ def fitted(chip: str) -> tuple[Setup, Board]:
     return Setup.of(loaded, None, loaded.sense_mohm or fitted_sense_mohm(board)), board
 
 
+@cache
 def limits_of(chip: str) -> dict[str, Limit]:
     """By fault: those on the current or on a cell that have a delay."""
     return {

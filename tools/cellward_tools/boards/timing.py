@@ -97,7 +97,7 @@ class Timing:
         phase_us = board.tap_settle_us + max(cells_us) + 2 * self.longest_pass_us
         self._probing_us = 2 * phase_us if bleed_us else 0
         self._bleeding_us = max(bleed_us + self.longest_pass_us + phase_us, self._probing_us)
-        self._tap_round_us = self._probing_us + BETWEEN_PROBES_US + self.longest_pass_us
+        self._tap_round_us = self._probing_us + BETWEEN_PROBES_US + self._bleeding_us
 
     def delay_us(self, signal: int, timer_us: int, may_balance: bool) -> Span:
         """From a step until a timer that it starts has run out."""
