@@ -25,14 +25,7 @@ def rig(booted):
     return booted
 
 
-@pytest.mark.parametrize("job", ["none", "collect", "print", "write flash"])
-def test_a_short_is_cut_on_time_whatever_python_is_doing(rig, job):
-    if (rig.runtime, job) == ("micropython", "write flash"):  # its flash driver pauses first
-        assert rig.short_circuit_us(job) == 0
-        return
-    assert rig.short_circuit_us(job) == pytest.approx(250, rel=0.05)
-
-
+# First: later, collecting the other jobs' garbage would stall a program that polls.
 def test_nothing_is_allocated_with_status_on_through_a_trip(rig):
     rig.begin("count")
     rig.stream_status()
@@ -40,6 +33,14 @@ def test_nothing_is_allocated_with_status_on_through_a_trip(rig):
         rig.apply(conditions)
         rig.pico.run_for(120_000)
     assert rig.end_count()[0] == 0
+
+
+@pytest.mark.parametrize("job", ["none", "collect", "print", "write flash"])
+def test_a_short_is_cut_on_time_whatever_python_is_doing(rig, job):
+    if (rig.runtime, job) == ("micropython", "write flash"):  # its flash driver pauses first
+        assert rig.short_circuit_us(job) == 0
+        return
+    assert rig.short_circuit_us(job) == pytest.approx(250, rel=0.05)
 
 
 def test_a_trip_keeps_its_time_with_the_serial_port_blocked(rig):

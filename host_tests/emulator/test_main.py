@@ -102,10 +102,10 @@ if not machine.mem32[0x4005800C]:  # a scratch register, which outlasts both kin
 poll_for(9000)
 """
     program = POLLING.replace("sleep(2)", "sleep(0.1)") + once
-    status, said, _ = on_image(program, "50,3.8,0\n50.9,3.8,-4\n50.93,3.8,-4\n")
+    status, said, _ = on_image(program, "50,3.8,0\n51.6,3.8,-4\n51.63,3.8,-4\n")
     assert status == 0
     assert "which turned CHG and DSG off" in said or "which turned CHG off" in said
-    assert "Discharge overcurrent at 50.91" in said
+    assert "Discharge overcurrent at 51.61" in said
     assert "The program printed:\n  before\n  before\n\n" in said
 
 
