@@ -184,6 +184,7 @@ class Loop:
             is_sure = is_sure and self.taps.is_ready()
         if is_sure:
             supervisor.alarms &= ~STARTING
+            self.supply.note_zero(self.engine.readings[SENSE])
         return is_sure
 
     def _trip_crossed_limits(self) -> None:

@@ -196,6 +196,16 @@ def test_a_useful_charger_wakes_the_board_and_keeps_it_awake():
     assert (bench.powered, *gates(bench)) == (True, ON, OFF)
 
 
+@pytest.mark.parametrize(("offset_v", "amps"), [(-300e-6, 0.002), (600e-6, 0.1)])
+def test_the_shunts_offset_does_not_decide_whether_a_charge_is_useful(offset_v, amps):
+    bench = on_board(cold_start=True)
+    bench._protector.circuit.flaws.distortions["sense"] = lambda volts: volts + offset_v
+    bench.set_cells(2.0)
+    bench.attach_charger(amps)
+    bench.wait(55)
+    assert bench.powered == (amps > 0.015)  # what the board draws
+
+
 def test_a_healthy_pack_stays_awake_with_a_broken_part():
     bench = on_board("SL197-1")
     bench.inject("missing-adc")

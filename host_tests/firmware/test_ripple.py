@@ -1,12 +1,13 @@
 """Pulsed chargers and chopped loads. Each window is the datasheet's."""
 
 import random
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
 from benchmarks.sweep_cases import Case, cases
-from benchmarks.sweep_judge import DROPPED, MISSED, RIGHT, UNSEEN_GAPS, judge, judge_on_fake
+from benchmarks.sweep_judge import DROPPED, HELD_OFF, MISSED, RIGHT, WARNED_OF, judge, judge_on_fake
 from cellward.signals import BOTH
 from cellward_tools.events import Event
 from host_tests.firmware.waves import chop, chop_load, gates, on_board, tripped
@@ -154,7 +155,7 @@ def quick(case):
 
 @pytest.mark.parametrize("case", random.Random(11).sample([*filter(quick, cases())], 60))
 def test_a_sample_of_the_sweep(case):
-    assert judge_on_fake(case).word in (RIGHT, UNSEEN_GAPS)
+    assert judge_on_fake(case).word in (RIGHT, HELD_OFF, WARNED_OF)
 
 
 def cut_at(time_s):
@@ -170,9 +171,19 @@ def cut_at(time_s):
         ("beyond", 100, cut_at(0.004), DROPPED),
         ("under", 100, cut_at(0.05), DROPPED),
         ("across", 120, cut_at(0.05), DROPPED),
-        ("across", 1000, cut_at(0.05), UNSEEN_GAPS),
+        ("across", 1000, cut_at(0.05), WARNED_OF),
     ],
 )
 def test_the_sweep_can_tell_a_wrong_board(span, hz, events, word):
     case = Case("SL197-1", "discharge_overcurrent", "square", span, hz)
     assert judge(case, BOTH, events).word == word
+
+
+def test_the_sweep_takes_neither_a_dead_board_nor_a_passing_alarm_for_right():
+    case = Case("SL197-1", "discharge_overcurrent", "square", "beyond", 1000)
+    assert judge(case, 0, []).word == DROPPED
+    reset = [
+        Event(0.001, "trip", "adc_reset", None, False, False, (), ""),
+        Event(0.011, "release", "adc_reset", None, True, True, (), ""),
+    ]
+    assert judge(replace(case, part="adc-reset"), BOTH, reset).word == MISSED

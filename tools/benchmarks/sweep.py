@@ -18,8 +18,7 @@ from benchmarks.sweep_cases import BOARDS, Case, cases, fitted
 from benchmarks.sweep_judge import (
     DROPPED,
     MISSED,
-    RIGHT,
-    UNSEEN_GAPS,
+    WORDS,
     Verdict,
     judge,
     judge_on_fake,
@@ -27,8 +26,6 @@ from benchmarks.sweep_judge import (
 )
 from cellward.signals import BOTH
 from cellward_tools.boards.report import table
-
-WORDS = (RIGHT, MISSED, DROPPED, UNSEEN_GAPS)
 
 
 def judge_on_image(image: str, case: Case) -> Verdict:

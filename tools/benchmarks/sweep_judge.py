@@ -22,7 +22,13 @@ from cellward_tools.protectors import Protector, Setup
 from cellward_tools.protectors.ideal import IdealProtector
 from cellward_tools.protectors.on_board import BoardProtector
 
-RIGHT, MISSED, DROPPED, UNSEEN_GAPS = "right", "missed cut", "dropped load", "unseen gaps"
+WORDS = RIGHT, HELD_OFF, WARNED_OF, DROPPED, MISSED = (
+    "right",
+    "held off",
+    "warned of",
+    "dropped load",
+    "missed cut",
+)
 STRICT, LENIENT = 0, 1
 # With any other part broken, an alarm is right to drop the load.
 _HARMLESS = ("", "i2c-glitch", "dead-comparator", "welded-chg", "welded-dsg", "stuck-gate")
@@ -64,12 +70,25 @@ def lead_in_us(case: Case) -> int:
     return 3_500_000 if case.part == "open-tap" else 900_000
 
 
+def _gates(event: Event) -> int:
+    return CHG * event.chg | DSG * event.dsg
+
+
+def _gates_before(protector: Protector, played: list[Event]) -> int:
+    before = protector.events[: len(protector.events) - len(played)]
+    return _gates(before[-1]) if before else BOTH
+
+
 def _cuts(events: list[Event], gates: int) -> Iterator[Event]:
-    return (e for e in events if gates & ~(CHG * e.chg | DSG * e.dsg) and e.event == "trip")
+    return (e for e in events if gates & ~_gates(e) and e.event == "trip")
 
 
 def play(
-    case: Case, protector: Protector, until_us: float, each_row: Callable[[], None] = lambda: None
+    case: Case,
+    protector: Protector,
+    until_us: float,
+    each_row: Callable[[], None] = lambda: None,
+    flows_from_us: float = 0,
 ) -> list[Event]:
     """Stops at the chip's first cut of the gate in question. Times count from the wave's start."""
     start_us, gate = lead_in_us(case), CHG if case.is_charging else DSG
@@ -83,7 +102,7 @@ def play(
         if is_cut or at_us >= until_us:
             break
         seen = len(protector.events)
-        protector.apply(conditions)
+        protector.apply(conditions if at_us >= flows_from_us else conditions._replace(current_a=0))
         each_row()
     else:
         protector.run_until(start_us + round(min(case.duration_us, until_us)))
@@ -106,8 +125,7 @@ def on_fake(case: Case) -> tuple[int, list[Event]]:
         board.parts.set(case.part, broken=True)
         board.disturb()
     events = play(case, board, math.inf, mishap)
-    before = board.events[: len(board.events) - len(events)]
-    return (CHG * before[-1].chg | DSG * before[-1].dsg if before else BOTH), events
+    return _gates_before(board, events), events
 
 
 def _is_past(case: Case, fault: str, now: Conditions) -> bool:
@@ -125,6 +143,7 @@ def _check_warns_of(case: Case, cut: Event) -> bool:
         return False
     pulse = printed_pulses(case.chip, case.runtime)[limit.fault.trip_after.name]
     began_ms, ended_ms, was_past, longest_ms = 0.0, -math.inf, False, 0.0
+    has_gaps = False
     for at_us, now in case.rows():
         at_ms = min(at_us / 1000, cut.time_s * 1000)
         ended_ms = at_ms if was_past else ended_ms
@@ -132,33 +151,48 @@ def _check_warns_of(case: Case, cut: Event) -> bool:
         if at_ms < at_us / 1000:
             break
         was_past = _is_past(case, limit.fault.name, now)
+        has_gaps |= not was_past
         if was_past and at_ms - ended_ms > pulse.unseen_gap_ms:
             began_ms = at_ms
     else:
         longest_ms = max(longest_ms, cut.time_s * 1000 - began_ms if was_past else 0)
-    return longest_ms >= pulse.trips_from_ms
+    return has_gaps and 0 < longest_ms >= pulse.trips_from_ms
+
+
+def _is_missed(case: Case, gates: int, events: list[Event], cut_us: float) -> tuple[bool, float]:
+    """Also gives the share of the lenient chip's time that was left."""
+    gate = CHG if case.is_charging else DSG
+    # An alarm that comes and goes stops the current, and so starts a chip's delay again too.
+    returns_s = [e.time_s for e in events if e.event == "release" and e.fault == "adc_reset"]
+    flows_from_us = 1e6 * max(returns_s, default=0) if not case.is_on_cell else 0
+    flows_from_us = flows_from_us if flows_from_us < cut_us else 0
+    lenient = IdealProtector(corner(case.chip, LENIENT))
+    cuts = _cuts(play(case, lenient, math.inf, flows_from_us=flows_from_us), gate)
+    latest_us = next((e.time_s * 1e6 for e in cuts), math.inf)
+    then = [_gates(e) for e in events if e.time_s * 1e6 <= latest_us]
+    is_missed = latest_us < cut_us and bool([gates, *then][-1] & gate)
+    return is_missed, 1 - cut_us / latest_us if cut_us <= latest_us < math.inf else 1
 
 
 def judge(case: Case, gates: int, events: list[Event]) -> Verdict:
+    """`gates` are the board's as the wave began."""
     gate, names = CHG if case.is_charging else DSG, limits_of(case.chip)
-    cut = next((e for e in _cuts(events, gate) if e.fault in names or not case.is_on_cell), None)
-    cut_us = cut.time_s * 1e6 if cut else math.inf
-
-    lenient = play(case, IdealProtector(corner(case.chip, LENIENT)), math.inf)
-    latest_us = next((e.time_s * 1e6 for e in _cuts(lenient, gate)), math.inf)
-    then = [CHG * e.chg | DSG * e.dsg for e in events if e.time_s * 1e6 <= latest_us]
-    if latest_us < cut_us and [gates, *then][-1] & gate:
+    cut = next((event for event in _cuts(events, gate) if event.fault in names), None)
+    is_missed, spare = _is_missed(case, gates, events, cut.time_s * 1e6 if cut else math.inf)
+    if is_missed:
         return Verdict(MISSED, 0, cut)
+    if case.part not in _HARMLESS:
+        is_ever_on = gates & gate or any(_gates(event) & gate for event in events)
+        return Verdict(RIGHT if is_ever_on else HELD_OFF, spare, cut)
 
-    spare = 1 - cut_us / latest_us if cut_us <= latest_us < math.inf else 1
+    strict = IdealProtector(corner(case.chip, STRICT))
     first = next(_cuts(events, gates), None)
-    if not first or case.part not in _HARMLESS:
+    cuts = play(case, strict, first.time_s * 1e6 + 1 if first else 0)
+    if _gates_before(strict, cuts) & ~gates:
+        return Verdict(DROPPED, spare, None)
+    if not first or next(_cuts(cuts, gates & ~_gates(first)), None):
         return Verdict(RIGHT, spare, cut)
-    opened = gates & ~(CHG * first.chg | DSG * first.dsg)
-    strict = play(case, IdealProtector(corner(case.chip, STRICT)), first.time_s * 1e6 + 1)
-    if next(_cuts(strict, opened), None):
-        return Verdict(RIGHT, spare, cut)
-    return Verdict(UNSEEN_GAPS if _check_warns_of(case, first) else DROPPED, spare, first)
+    return Verdict(WARNED_OF if _check_warns_of(case, first) else DROPPED, spare, first)
 
 
 def judge_on_fake(case: Case) -> Verdict:

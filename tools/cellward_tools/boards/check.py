@@ -207,6 +207,8 @@ class _Check:
                 )
         if shunt:
             yield "A pack too flat to run the controller is never charged, whatever the chip says."
+        if not self.tables[1]["signals"] & 1 << signals.PACK:
+            yield "A cell that reads 0 V at power-on is taken for a wiring fault, and not charged."
         if board.mcu in RUNTIME_NOTES:
             yield RUNTIME_NOTES[board.mcu]
 

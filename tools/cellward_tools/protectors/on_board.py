@@ -149,7 +149,8 @@ class BoardProtector:
         loop, engine = self.loop, self.loop.engine
         if engine.timing or engine.is_balancing or loop.terminals.leaking & ~loop.supervisor.welded:
             return True
-        is_charging = -engine.readings[signals.SENSE] > self.board_tables["useful_charge_uv"]
+        surely_uv = self.board_tables["useful_charge_uv"] + self.board_tables["sense_zero_uv"]
+        is_charging = -engine.readings[signals.SENSE] > surely_uv
         is_charging &= engine.readings[signals.CHARGER] == signals.PRESENT
         level = "recovered_uv" if loop.faults & self.chip_tables["empty_faults"] else "empty_uv"
         lowest_uv = min(engine.readings[signals.CELL_1 :])
