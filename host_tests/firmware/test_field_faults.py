@@ -102,6 +102,15 @@ def test_an_error_at_any_one_transfer_costs_nothing(pace):
     assert_each_is_its_own_cell(seen)
 
 
+def test_an_error_at_any_moment_of_the_round_drops_no_load():
+    board = Board()
+    board.hold(0.1, CELLS_V, current_a=-50)
+    for transfer in range(100):
+        board.bus.before_transfer = failing(lambda number, _, chosen=transfer: number == chosen)
+        board.hold(0.1003)
+    assert not board.events
+
+
 @pytest.mark.parametrize("address", ADDRESSES)
 def test_an_adc_that_browns_out_at_any_transfer_is_noticed(address):
     board = Board()

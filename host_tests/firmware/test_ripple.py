@@ -128,14 +128,16 @@ def test_a_pulse_well_under_the_shortest_delay_does_not_trip(chip, amps, pulse_u
     assert not bench.events
 
 
-@pytest.mark.parametrize("after_ms", [10.7, 11, 11.3, 11.6, 12])
-def test_a_short_that_follows_an_overload_is_cut_by_the_guard(after_ms):
-    bench = on_board("S7")
-    bench.attach_load(4)
-    bench.wait(ms=after_ms)
-    bench.attach_load(30)
-    bench.wait(ms=5)
-    assert bench.trips[0].time_s * 1000 - after_ms == pytest.approx(0.1, abs=0.002)
+@pytest.mark.parametrize("after_ms", [10.5, 11, 11.5, 11.8, 12])
+def test_a_short_that_follows_an_overload_is_cut_within_the_guards_100_us(after_ms):
+    for lead_ms in (50, 50.3, 50.6, 50.9):
+        bench = on_board("S7")
+        bench.wait(ms=lead_ms)
+        bench.attach_load(4)
+        bench.wait(ms=after_ms)
+        bench.attach_load(30)
+        bench.wait(ms=5)
+        assert bench.trips[0].time_s * 1000 - lead_ms - after_ms <= 0.1001
 
 
 @pytest.mark.parametrize("hz", [20, 43, 48])
