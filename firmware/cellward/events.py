@@ -37,13 +37,13 @@ class Teller:
         for field in range(len(self.entry)):
             self.entry[field] = ring.entries[start + field]
         self.told = (self.told + 1) & journal.COUNT_MASK  # only now, in case of a Ctrl-C
-        before = ring.count
+        pauses = self._loop.pauses
         try:
             self.is_telling = True
             on_event(argument)
         finally:
             self.is_telling = False
-            self._hides_pause = self._hides_pause or self._has_paused_since(before)
+            self._hides_pause = self._hides_pause or self._loop.pauses != pauses
 
     def _has_paused_since(self, count: int) -> bool:
         ring = self._loop.journal

@@ -79,6 +79,7 @@ class Loop:
         self.faults = self.engine.faults
         self.alarms = STARTING
         self.balancing = 0
+        self.pauses = 0
         self.uptime_s = 0
         self.uptime_us = 0
         self.now_us = 0
@@ -143,6 +144,7 @@ class Loop:
 
     def pause(self) -> None:
         """Gates and balancers off now, and until every input has been read afresh."""
+        self.pauses = (self.pauses + 1) & journal.COUNT_MASK
         self.supervisor.alarm(PAUSED)
         self._drive(0)
         self.terminals.gates_changed(0, self.now_us)  # or "no load" would count all through it

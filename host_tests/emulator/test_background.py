@@ -104,8 +104,7 @@ def test_a_snapshot_is_of_one_moment(rig):
     run_block(rig, f"kinds = set()\nwhile True: {check}")
     for _ in range(2):
         cut_after_us(rig, SHORTED)
-        rig.apply(BALANCING)
-        rig.wait_for_gates(BOTH, 200_000)
+        rig.recover()
     interrupt(rig)
     assert eval(rig.evaluate("kinds")) == {(True, False), (False, True)}
 

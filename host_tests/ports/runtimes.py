@@ -253,6 +253,7 @@ def _micropython(wires):
     stream = SimpleNamespace(buffer=SimpleNamespace(readinto=wires.readinto, write=write))
     machine = ModuleType("machine")
     vars(machine).update(Pin=Pin, WDT=watchdog, I2C=lambda *_, **__: bus, mem32=Mem32(), freq=freq)
+    vars(machine).update(disable_irq=lambda: 0, enable_irq=lambda _: None)
     implementation = SimpleNamespace(_machine=f"A board with {wires.mcu.upper()}")
     micropython = SimpleNamespace(native=lambda function: function, stack_use=_stack_bytes)
     return {"machine": machine, "micropython": micropython, "rp2": _rp2(wires)}, {

@@ -83,6 +83,15 @@ def test_a_trip_is_told_to_an_on_event_that_comes_back_after_writing_a_file(make
     assert seen == [["discharge_overcurrent"]]
 
 
+def test_on_event_is_told_of_the_programs_own_pause_even_if_it_runs_during_it(make):
+    rig, seen = make("pico-1s", "SL197-1"), []
+    start.protect(lambda protector: seen.append(protector.faults()))
+    rig.run_for(0.1)  # the start is still to be told
+    rig.core.loop.pause()
+    rig.run_for(0.2, rig.tick_and_work)
+    assert seen == [[], ["paused"], []]
+
+
 def test_on_event_sees_each_event_as_of_its_own_moment_however_late_it_is_called(make):
     def note(protector):
         now = protector.snapshot()

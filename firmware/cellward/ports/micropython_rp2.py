@@ -47,12 +47,22 @@ def _deepest_stack_bytes() -> int:
         return int(micropython.stack_use())
 
 
-def _only_with_room(tick: "Callable[[object], None]") -> "Callable[[object], None]":
+def _stack_bytes() -> int:
+    """Found with interrupts off, because one that came at the stack's very end would overrun it."""
+    state = machine.disable_irq()
+    try:
+        return _deepest_stack_bytes()
+    finally:
+        machine.enable_irq(state)
+
+
+def _only_with_room(
+    tick: "Callable[[object], None]", most_bytes: int
+) -> "Callable[[object], None]":
     """The interrupt shares the program's stack, and MicroPython ends one that runs out of it.
 
     A tick that finds the program too deep is left out, which the schedule takes as a late one.
     """
-    most_bytes = _deepest_stack_bytes() - _TICK_STACK_BYTES
     stack_use = micropython.stack_use
 
     @micropython.native  # type: ignore[untyped-decorator]
@@ -138,6 +148,7 @@ class Rp2Port(MicroPythonPort):
         self._ticker: Any = None
         self._background: Any = None
         addresses: dict[str, Any] = dict(_BLOCKS[chip_name()], **_GPIO[chip_name()])
+        self._stack_bytes = _stack_bytes()
         addresses["i2c"] = addresses["i2c"][board["i2c"]["id"]]
         if board["guard"] == "pio":
             self._machines.append(_start_guard(board["pins"], chip["short_gates"]))
@@ -159,7 +170,8 @@ class Rp2Port(MicroPythonPort):
         blocks = (first, 1 - first)  # beside the guard, which leaves the other block whole
         self._machines.append(_Machine(blocks, _TICK_MACHINE, _TICK_PROGRAM, frequency_hz, {}, {}))
         self._ticker = self._machines[-1].machine
-        self._ticker.irq(_only_with_room(self.core.ticker.tick), hard=True)
+        most_bytes = self._stack_bytes - _TICK_STACK_BYTES
+        self._ticker.irq(_only_with_room(self.core.ticker.tick, most_bytes), hard=True)
         self._ticker.active(1)
         self._most_bytes_a_write = 1024  # a write that blocks no longer holds up a pass
 
@@ -167,7 +179,7 @@ class Rp2Port(MicroPythonPort):
         """Call `work` now and then, beside a program that has the serial port's input too."""
         from cellward.ports.micropython_background import Background
 
-        most_bytes = _deepest_stack_bytes() - _CHORES_STACK_BYTES  # they share the stack too
+        most_bytes = self._stack_bytes - _CHORES_STACK_BYTES  # they share the stack too
         self._background = Background(lambda: micropython.stack_use() < most_bytes and work(), self)
         self.receive = self._background.receive  # type: ignore[method-assign]
         self._background.start()
