@@ -13,6 +13,7 @@ from cellward_tools.boards.check import fitted_sense_mohm
 from cellward_tools.chips import Setting, load_chip
 from cellward_tools.chips.chip import Limit
 from cellward_tools.chips.compiler import resting_cell_v
+from cellward_tools.chips.rules import Reading
 from cellward_tools.conditions import Conditions
 from cellward_tools.protectors import Setup
 from cellward_tools.protectors.on_board import BoardProtector
@@ -90,11 +91,14 @@ class Case:
         return self.limit.reading.rising == self.is_on_cell
 
     @property
-    def duration_us(self) -> int:
+    def longest_delay_us(self) -> float:
         delay = self.limit.fault.trip_after
         assert delay
-        longest_us = delay_ends(delay)[1] * delay.unit.engine_units
-        return round(max(1.5 * longest_us, 2e6 / self.hz, 100_000))
+        return delay_ends(delay)[1] * delay.unit.engine_units
+
+    @property
+    def duration_us(self) -> int:
+        return round(max(1.5 * self.longest_delay_us, 2e6 / self.hz, 100_000))
 
     @property
     def steps_a_cycle(self) -> int:
@@ -171,8 +175,10 @@ class Case:
 
 
 def _parts(chip: str, limit: Limit) -> list[str]:
-    """No board can time a current whose one sensor is broken, so those two pairs are left out."""
-    sensors = {"reversed-shunt"} if limit.reading.signal == signals.SENSE else set()
+    """No board can keep a rule whose one sensor is broken unseen, so those pairs are left out."""
+    clauses = [clause for clauses in limit.fault.trip for clause in clauses]
+    reads_shunt = any(isinstance(c, Reading) and c.signal == signals.SENSE for c in clauses)
+    sensors = {"reversed-shunt"} if reads_shunt else set()
     sensors |= {"dead-comparator"} if limit.fault.name == "short_circuit" else set()
     return [name for name in BoardProtector(*fitted(chip)).parts.names if name not in sensors]
 

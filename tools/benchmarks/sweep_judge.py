@@ -38,7 +38,7 @@ _TAP_OHM = 2.0
 
 class Verdict(NamedTuple):
     word: str
-    spare: float  # of the lenient chip's time that the board did not use; 1 if that chip never cut
+    spare: float  # of the longest delay, when the board cut; 1 if no cut was due
     cut: Event | None
 
 
@@ -160,7 +160,7 @@ def _check_warns_of(case: Case, cut: Event) -> bool:
 
 
 def _is_missed(case: Case, gates: int, events: list[Event], cut_us: float) -> tuple[bool, float]:
-    """Also gives the share of the lenient chip's time that was left."""
+    """Also gives the share of the longest delay that was left."""
     gate = CHG if case.is_charging else DSG
     # An alarm that comes and goes stops the current, and so starts a chip's delay again too.
     returns_s = [e.time_s for e in events if e.event == "release" and e.fault == "adc_reset"]
@@ -171,7 +171,8 @@ def _is_missed(case: Case, gates: int, events: list[Event], cut_us: float) -> tu
     latest_us = next((e.time_s * 1e6 for e in cuts), math.inf)
     then = [_gates(e) for e in events if e.time_s * 1e6 <= latest_us]
     is_missed = latest_us < cut_us and bool([gates, *then][-1] & gate)
-    return is_missed, 1 - cut_us / latest_us if cut_us <= latest_us < math.inf else 1
+    is_timed = cut_us <= latest_us < math.inf
+    return is_missed, min((latest_us - cut_us) / case.longest_delay_us, 1) if is_timed else 1
 
 
 def judge(case: Case, gates: int, events: list[Event]) -> Verdict:
