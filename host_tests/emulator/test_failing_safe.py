@@ -25,7 +25,6 @@ def rig(booted):
     return booted
 
 
-# First: later, collecting the other jobs' garbage would stall a program that polls.
 def test_nothing_is_allocated_with_status_on_through_a_trip(rig):
     rig.begin("count")
     rig.stream_status()

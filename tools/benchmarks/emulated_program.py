@@ -51,6 +51,8 @@ def count_allocation(protector: Protector) -> None:
     """Only a locked heap catches what is freed again at once; CircuitPython has no lock."""
     gc.collect()
     gc.disable()
+    for _ in range(30):  # collecting and then counting would outlast the guard
+        protector.poll()
     before = gc.mem_alloc()  # type: ignore[attr-defined]
     if IS_MICROPYTHON:
         micropython.heap_lock()
