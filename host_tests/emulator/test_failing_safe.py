@@ -34,14 +34,6 @@ def test_nothing_is_allocated_with_status_on_through_a_trip(rig):
     assert rig.end_count()[0] == 0
 
 
-@pytest.mark.parametrize("job", ["none", "collect", "print", "write flash"])
-def test_a_short_is_cut_on_time_whatever_python_is_doing(rig, job):
-    if (rig.runtime, job) == ("micropython", "write flash"):  # its flash driver pauses first
-        assert rig.short_circuit_us(job) == 0
-        return
-    assert rig.short_circuit_us(job) == pytest.approx(250, rel=0.05)
-
-
 def test_a_trip_keeps_its_time_with_the_serial_port_blocked(rig):
     rig.stream_status()
     rig.pico.serial.set_reading(False)
@@ -49,6 +41,14 @@ def test_a_trip_keeps_its_time_with_the_serial_port_blocked(rig):
     began_us = rig.pico.now_us
     rig.apply(BALANCING._replace(current_a=-50.0))
     assert rig.gates_off_after_us(began_us) == pytest.approx(100_000, rel=0.06)
+
+
+@pytest.mark.parametrize("job", ["none", "collect", "print", "write flash"])
+def test_a_short_is_cut_on_time_whatever_python_is_doing(rig, job):
+    if (rig.runtime, job) == ("micropython", "write flash"):  # its flash driver pauses first
+        assert rig.short_circuit_us(job) == 0
+        return
+    assert rig.short_circuit_us(job) == pytest.approx(250, rel=0.05)
 
 
 def test_an_unplugged_adc_turns_the_gates_off_until_it_is_back(rig):
